@@ -1,0 +1,25 @@
+import { existsSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const CONFIG_DIR = '/etc/zone';
+export const STATE_DIR = '/var/lib/zone';
+export const RUN_DIR = '/run/zone';
+export const LOG_DIR = '/var/log/zone';
+
+export const GUARD_FILE = `${STATE_DIR}/guard.nft`;
+export const LAST_GOOD_FILE = `${STATE_DIR}/last-good.json`;
+export const STATE_FILE = `${STATE_DIR}/state.json`;
+export const RUNTIME_FILE = `${RUN_DIR}/runtime.json`;
+export const LOCK_FILE = `${RUN_DIR}/lock`;
+export const SWITCH_LOG_FILE = `${LOG_DIR}/switches.jsonl`;
+
+/** The folder that holds dist/, profiles/, hooks/ and systemd/: a checkout or an installed copy. */
+export function packageRoot(): string {
+  let dir = dirname(fileURLToPath(import.meta.url));
+  while (!existsSync(join(dir, 'profiles', 'public.yaml'))) {
+    if (dir === '/') throw new Error('the shipped profiles are missing; install zone again');
+    dir = dirname(dir);
+  }
+  return dir;
+}
