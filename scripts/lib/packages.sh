@@ -1,0 +1,102 @@
+# shellcheck shell=sh
+# Gets a machine ready. Source it from the root of the checkout, with `set -eu`.
+#
+#   need_packages PACKAGE...   install the Debian packages that are missing
+#   need_node                  put Node 20.19 or newer, and npm, on PATH
+#   build_program              need_node, the npm dependencies, and dist/
+#   as_root COMMAND...         run it as root, through sudo if necessary
+
+PATH=$PATH:/usr/sbin:/sbin
+NODE_CACHE=$PWD/.cache/node
+NODE_TO_FETCH=22
+
+say() {
+  printf '%s\n' "$*" >&2
+}
+
+die() {
+  say "error: $*"
+  exit 1
+}
+
+has() {
+  command -v "$1" >/dev/null 2>&1
+}
+
+as_root() {
+  if [ "$(id -u)" = 0 ]; then
+    "$@"
+  elif has sudo; then
+    sudo -- "$@"
+  else
+    say "error: $1 needs root, and there is no sudo. Run this command as root."
+    return 1
+  fi
+}
+
+# The file or program by which a package is recognised, whatever another distribution calls it.
+sign_of() {
+  case $1 in
+    dbus) echo dbus-daemon ;;
+    debian-archive-keyring) echo /usr/share/keyrings/debian-archive-keyring.gpg ;;
+    dnsmasq-base) echo dnsmasq ;;
+    iproute2) echo ip ;;
+    network-manager) echo NetworkManager ;;
+    nftables) echo nft ;;
+    nodejs) echo node ;;
+    polkitd) echo pkaction ;;
+    systemd) echo busctl ;;
+    systemd-container) echo systemd-nspawn ;;
+    util-linux) echo unshare ;;
+    *) echo "$1" ;;
+  esac
+}
+
+is_installed() {
+  if has apt-get; then
+    [ "$(dpkg-query --show --showformat='${db:Status-Status}' "$1" 2>/dev/null)" = installed ]
+  else
+    has "$(sign_of "$1")" || [ -e "$(sign_of "$1")" ]
+  fi
+}
+
+need_packages() {
+  missing=
+  for package; do
+    is_installed "$package" || missing="$missing $package"
+  done
+  [ -n "$missing" ] || return 0
+  has apt-get || die "install these packages (the names are Debian's), then run this command again:$missing"
+  say "Installing$missing. No new service is started or enabled."
+  # shellcheck disable=SC2086 # a list of words
+  as_root sh scripts/lib/install-dormant.sh $missing || die "could not install$missing"
+}
+
+node_is_recent() {
+  has node && node -e 'const [a, b] = process.versions.node.split(".").map(Number); process.exit(+(a * 1000 + b < 20019))'
+}
+
+need_node() {
+  has npm || need_packages npm
+  node_is_recent && return 0
+  PATH=$NODE_CACHE/bin:$PATH
+  hash -r
+  node_is_recent && return 0
+  say "This machine's Node is older than 20.19. Fetching Node $NODE_TO_FETCH into .cache/node."
+  # The npm package `node` only picks one of these, from an install script.
+  binary=node-linux-$(node -p 'process.arch === "arm" ? "armv7l" : process.arch')
+  mkdir -p "$NODE_CACHE/bin"
+  npm install --prefix "$NODE_CACHE" --ignore-scripts --no-save --no-bin-links --no-audit --no-fund "$binary@$NODE_TO_FETCH" >&2
+  ln -sf "../node_modules/$binary/bin/node" "$NODE_CACHE/bin/node"
+  hash -r
+  node_is_recent || die "could not get a Node of 20.19 or newer. Install one, then run this command again."
+}
+
+build_program() {
+  need_node
+  if ! cmp -s package-lock.json node_modules/.installed-from; then
+    npm ci --ignore-scripts --include=dev --no-audit --no-fund >&2
+    cp package-lock.json node_modules/.installed-from
+  fi
+  node scripts/build.mjs
+}
