@@ -1,0 +1,66 @@
+#!/bin/sh
+# Process 1 of a lab: init.sh ROOT CHECKOUT [NODE], in new mount, network, PID, UTS and IPC namespaces.
+# It builds a throwaway copy of ROOT, says "ready", and ends, taking every process of the lab along, when its
+# standard input closes. That happens however its parent dies.
+set -eu
+[ $$ = 1 ] || { echo "init.sh must be the first process of a new PID namespace" >&2; exit 1; }
+root=$1 checkout=$2 node=${3:-}
+
+scratch=/run/lab
+new=$scratch/root
+mount -t tmpfs tmpfs /run
+mkdir -p $new
+
+overlay() {
+  mkdir -p "$scratch/upper-$1" "$scratch/work-$1"
+  mount -t overlay overlay -o "lowerdir=$root/$1,upperdir=$scratch/upper-$1,workdir=$scratch/work-$1" "$new/$1"
+}
+overlay ''
+for dir in etc usr var; do
+  if mountpoint -q "$root/$dir"; then overlay $dir; fi
+done
+
+cd $new
+mount -t proc proc proc
+# Read-only, which tells NetworkManager not to wait for udev.
+mount -t sysfs -o ro sysfs sys
+mount -t tmpfs -o mode=755 tmpfs run
+mount -t tmpfs tmpfs tmp
+# Not the host's /dev: through /dev/rfkill NetworkManager would switch the host's radios.
+mount -t tmpfs -o mode=755 tmpfs dev
+mkdir -p dev/net dev/pts dev/shm srv/checkout usr/local/bin run/dbus run/netns
+for device in null zero full random urandom tty net/tun; do
+  if [ -e /dev/$device ]; then cp -a /dev/$device dev/$device; fi
+done
+mount -t devpts -o newinstance,ptmxmode=666 devpts dev/pts
+ln -s pts/ptmx dev/ptmx
+ln -s /proc/self/fd dev/fd
+ln -s fd/0 dev/stdin
+ln -s fd/1 dev/stdout
+ln -s fd/2 dev/stderr
+mount --bind -o ro "$checkout" srv/checkout
+if [ -n "$node" ]; then
+  rm -f usr/local/bin/node
+  touch usr/local/bin/node
+  mount --bind -o ro "$node" usr/local/bin/node
+fi
+
+mkdir .host
+pivot_root . .host
+cd /
+umount --lazy /.host
+
+# Forget the host's own networks, firewall and bus-activated services.
+rm -rf /etc/NetworkManager /var/lib/NetworkManager /usr/lib/NetworkManager/conf.d /usr/lib/NetworkManager/dispatcher.d \
+  /etc/netplan /etc/zone /var/lib/zone /var/log/zone /etc/resolv.conf /etc/polkit-1/rules.d/*
+find /usr/share/dbus-1/system-services -name '*.service' ! -name '*.nm_dispatcher.*' ! -name '*.PolicyKit1.*' -delete
+mkdir -p /etc/NetworkManager/dispatcher.d /etc/NetworkManager/conf.d /var/lib/NetworkManager
+cp /srv/checkout/test/lab/support/NetworkManager.conf /etc/NetworkManager/
+echo 'nameserver 127.0.0.1' >/etc/resolv.conf
+[ -s /etc/machine-id ] || dbus-uuidgen >/etc/machine-id
+echo laptop >/proc/sys/kernel/hostname
+echo 0 >/proc/sys/net/ipv6/conf/default/accept_dad
+ip link set lo up
+
+echo ready
+cat >/dev/null

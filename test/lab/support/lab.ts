@@ -1,0 +1,161 @@
+import { existsSync } from 'node:fs';
+import { Host } from './host.ts';
+import { Link } from './link.ts';
+import { Network, type NetworkOptions } from './network.ts';
+import type { Process } from './process.ts';
+import { Sandbox } from './sandbox.ts';
+import { Zone } from './zone.ts';
+
+export interface LabOptions {
+  /** Files to write before anything starts. A relative path is under /etc/zone. */
+  files?: Record<string, string>;
+  /** `false`: do not start `zone daemon`. */
+  daemon?: boolean;
+  /** `false`: take the dispatcher hook out. */
+  hook?: boolean;
+  /** `false`: do not start NetworkManager. */
+  networkManager?: boolean;
+  /** `true`: the bus starts the real polkitd on demand. */
+  polkit?: boolean;
+  /** `false`: take koffi out, which leaves the nft program as the only back end. */
+  koffi?: boolean;
+  /** `false`: a laptop without zone, for measuring other firewalls. */
+  install?: boolean;
+  /** A root file system to run on in place of the host's. It needs NetworkManager, dbus, dnsmasq, nft and ip. */
+  root?: string;
+  /** The Node binary. By default that of `root` if it has one, else the one that runs the tests. */
+  node?: string;
+}
+
+/** A laptop with real NetworkManager, system bus and nftables, the networks `home` and `cafe`, and the link `eth0`. */
+export class Lab extends Host {
+  readonly zone = new Zone(this);
+  readonly eth0 = new Link(this, 'eth0', 0);
+  readonly home = new Network(this, 'home', 1);
+  readonly cafe = new Network(this, 'cafe', 2);
+  bus!: Process;
+  networkManager!: Process;
+  #links = 1;
+  #networks = 2;
+
+  static async start(options: LabOptions = {}): Promise<Lab> {
+    const { root = '/' } = options;
+    const hasOwnNode = root !== '/' && existsSync(`${root}/usr/bin/node`);
+    const lab = new Lab(await Sandbox.create(root, options.node ?? (hasOwnNode ? '' : process.execPath)), 'laptop');
+    try {
+      await lab.#boot(options);
+      return lab;
+    } catch (error) {
+      await lab.close();
+      throw error;
+    }
+  }
+
+  async #boot(options: LabOptions): Promise<void> {
+    const { install = true, daemon = install, hook = true, networkManager = true, koffi = true } = options;
+    await Promise.all([this.#wire(), install && this.zone.install(koffi)]);
+    for (const [path, text] of Object.entries(options.files ?? {})) await this.write(path, text);
+    if (!hook) await this.sh('find /etc/NetworkManager/dispatcher.d -name 90-zone -delete');
+    if (!options.polkit) await this.sh('rm -f /usr/share/dbus-1/system-services/*.PolicyKit1.service');
+    await this.startBus();
+    if (networkManager) {
+      await this.startNetworkManager();
+      await Promise.all([this.#addProfile(this.home), this.#addProfile(this.cafe)]);
+    }
+    if (daemon) await this.zone.startDaemon();
+  }
+
+  async #wire(): Promise<void> {
+    await this.sh(`
+      ip netns add wiring
+      ip netns exec wiring sh -c 'echo 1 >/proc/sys/net/ipv6/conf/default/disable_ipv6'`);
+    await Promise.all([this.eth0.create(), this.home.powerOn(), this.cafe.powerOn()]);
+  }
+
+  async startBus(): Promise<void> {
+    this.bus = this.start(['dbus-daemon', '--system', '--nofork', '--nopidfile', '--nosyslog', '--print-address']);
+    await this.bus.printed(/^unix:/m);
+  }
+
+  async startNetworkManager(): Promise<void> {
+    this.networkManager = this.start(['NetworkManager', '--debug']);
+    await this.#managed('eth0');
+  }
+
+  async #managed(name: string): Promise<void> {
+    const disconnected = 30;
+    await this.networkManager.until(`to manage ${name}`, async () => {
+      const { stdout } = await this.attempt(['nmcli', '--get-values', 'GENERAL.STATE', 'device', 'show', name]);
+      return Number.parseInt(stdout, 10) >= disconnected;
+    });
+  }
+
+  /** Another network, with a NetworkManager profile if that is running. `name` is a plain word. */
+  async addNetwork(name: string, options: NetworkOptions = {}): Promise<Network> {
+    const network = new Network(this, name, ++this.#networks, options.lookalikeOf?.index);
+    await network.powerOn();
+    if (this.networkManager?.running) await this.#addProfile(network, options);
+    return network;
+  }
+
+  async #addProfile(network: Network, { connection = network.name, settings }: NetworkOptions = {}): Promise<void> {
+    // A fixed IPv6 address is live sooner than any other, which is the hardest case for a firewall.
+    const properties = {
+      'connection.id': connection,
+      'connection.uuid': network.uuid,
+      'connection.autoconnect': 'no',
+      'ipv4.may-fail': 'no',
+      'ipv6.method': 'manual',
+      'ipv6.addresses': `${network.laptopAddress[6]}/64`,
+      ...settings,
+    };
+    await this.run([
+      'nmcli',
+      'connection',
+      'add',
+      'save',
+      'no',
+      'type',
+      'ethernet',
+      ...Object.entries(properties).flat(),
+    ]);
+  }
+
+  /** Changes a network's NetworkManager profile. */
+  async modify(network: Network, settings: Record<string, string>): Promise<void> {
+    await this.run(['nmcli', 'connection', 'modify', '--temporary', network.uuid, ...Object.entries(settings).flat()]);
+  }
+
+  async addLink(name: string): Promise<Link> {
+    const link = new Link(this, name, this.#links++);
+    await link.create();
+    if (this.networkManager?.running) await this.#managed(name);
+    return link;
+  }
+
+  /** Writes a file in place, with its folders. A relative path is under /etc/zone. */
+  async write(path: string, text: string): Promise<void> {
+    const script = 'mkdir -p "$(dirname "$1")" && cat >"$1"';
+    await this.run(['sh', '-c', script, 'sh', path.startsWith('/') ? path : `/etc/zone/${path}`], { input: text });
+  }
+
+  read(path: string): Promise<string> {
+    return this.run(['cat', path.startsWith('/') ? path : `/etc/zone/${path}`]);
+  }
+
+  /** The names of the kernel's tables, such as `inet zone`. */
+  async tables(): Promise<string[]> {
+    return (await this.run(['nft', 'list', 'tables'])).match(/(?<=^table ).*/gm) ?? [];
+  }
+
+  /** The last lines that each service printed, for a failure report. */
+  logs(): string {
+    const tail = ({ stdout, stderr }: Process): string => `${stdout}${stderr}`.split('\n').slice(-40).join('\n');
+    const talkative = this.sandbox.services.filter((service) => tail(service) && !service.name.startsWith('dnsmasq'));
+    return talkative.map((service) => `--- ${service.name}\n${tail(service)}`).join('\n');
+  }
+
+  close(): Promise<void> {
+    return this.sandbox.close();
+  }
+}

@@ -1,0 +1,47 @@
+import { spawn, spawnSync } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
+import { firstChildOf, Process } from './process.ts';
+
+export const CHECKOUT = fileURLToPath(new URL('../../..', import.meta.url));
+/** Where a lab sees the checkout, read-only. */
+export const LAB_CHECKOUT = '/srv/checkout';
+export const ENVIRONMENT = {
+  PATH: '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin',
+  LANG: 'C.UTF-8',
+  HOME: '/root',
+};
+
+const UNSHARE = ['--net', '--mount', '--pid', '--uts', '--ipc', '--fork', '--kill-child'];
+
+/** The namespaces and the throwaway root file system that hold one lab. */
+export class Sandbox {
+  /** Long-running programs, for their logs. */
+  readonly services: Process[] = [];
+  readonly pid: number;
+  readonly #init: Process;
+
+  private constructor(init: Process) {
+    this.#init = init;
+    this.pid = firstChildOf(init.child.pid as number);
+  }
+
+  static async create(root: string, node = ''): Promise<Sandbox> {
+    if (process.getuid?.() !== 0 || spawnSync('unshare', [...UNSHARE, 'true'], { env: ENVIRONMENT }).status !== 0) {
+      throw new Error('the lab needs root, with the right to make namespaces (a container must be privileged)');
+    }
+    const command = [...UNSHARE, 'sh', `${CHECKOUT}test/lab/support/init.sh`, root, CHECKOUT, node];
+    const init = new Process('the lab', spawn('unshare', command, { env: ENVIRONMENT }));
+    await init.printed(/^ready$/m);
+    return new Sandbox(init);
+  }
+
+  /** How the host reaches a file of the lab. Absolute symbolic links on the way lead back to the host's files. */
+  path(path: string): string {
+    return `/proc/${this.pid}/root${path}`;
+  }
+
+  async close(): Promise<void> {
+    this.#init.child.stdin?.end();
+    await this.#init.ended;
+  }
+}

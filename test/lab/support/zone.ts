@@ -1,0 +1,119 @@
+import type { Host, RunOptions } from './host.ts';
+import type { Process, Result } from './process.ts';
+import { LAB_CHECKOUT } from './sandbox.ts';
+import { until } from './wait.ts';
+
+export interface InterfaceStatus {
+  interface: string;
+  zone: string;
+  connection: string | null;
+  reason: string;
+  source: string;
+  since: string;
+}
+
+export interface Status {
+  daemon: boolean;
+  mode: 'on' | 'off' | 'panic';
+  default: string;
+  backend: 'libnftables' | 'nft';
+  interfaces: InterfaceStatus[];
+  openings: unknown[];
+  warnings: { code: string; message: string; fix: string }[];
+}
+
+export interface LogEntry {
+  time: string;
+  interface: string;
+  connection: string | null;
+  from: string;
+  to: string;
+  reason: string;
+  trigger: string;
+  error?: string;
+}
+
+/** The program under test, as installed on the laptop. */
+export class Zone {
+  readonly #laptop: Host;
+  readonly #daemons: Process[] = [];
+  readonly #expected: RegExp[] = [];
+
+  constructor(laptop: Host) {
+    this.#laptop = laptop;
+  }
+
+  async install(withKoffi: boolean): Promise<void> {
+    await this.#laptop.run(['node', `${LAB_CHECKOUT}/dist/zone.cjs`, 'install', '--no-start']);
+    if (!withKoffi) await this.#laptop.sh('rm -r "$(dirname "$(realpath "$(command -v zone)")")/../node_modules"');
+  }
+
+  /** Runs a command that must succeed, and gives its output. */
+  run(...args: string[]): Promise<string> {
+    return this.#laptop.run(['zone', ...args]);
+  }
+
+  attempt(args: string[], options?: RunOptions): Promise<Result> {
+    return this.#laptop.attempt(['zone', ...args], options);
+  }
+
+  /** The daemon that was started last. */
+  get daemon(): Process {
+    const daemon = this.#daemons.at(-1);
+    if (!daemon) throw new Error('no daemon was started in this lab');
+    return daemon;
+  }
+
+  async startDaemon(options?: RunOptions): Promise<Process> {
+    const daemon = this.#laptop.start(['zone', 'daemon'], options);
+    this.#daemons.push(daemon);
+    await daemon.until('to answer', async () => (await this.attempt(['status'])).code === 0);
+    return daemon;
+  }
+
+  async status(): Promise<Status> {
+    const { stdout, stderr } = await this.attempt(['status', '--json']);
+    if (stdout === '') throw new Error(`zone status printed no report:\n${stderr}`);
+    return JSON.parse(stdout);
+  }
+
+  /** The zone that status reports. An interface that it does not list is in the default zone. */
+  async of(name = 'eth0'): Promise<string> {
+    const status = await this.status();
+    return status.interfaces.find((row) => row.interface === name)?.zone ?? status.default;
+  }
+
+  /** Waits until status reports this zone. */
+  async becomes(zone: string, name = 'eth0'): Promise<void> {
+    let last = '';
+    await until(
+      () => `${name} to be in ${zone}; it is in ${last}`,
+      async () => {
+        last = await this.of(name);
+        return last === zone;
+      },
+    );
+  }
+
+  async log(...args: string[]): Promise<LogEntry[]> {
+    const lines = (await this.run('log', '--json', ...args)).split('\n').filter(Boolean);
+    return lines.map((line) => JSON.parse(line));
+  }
+
+  /** The log of one interface in short: `['public -> home', 'home -> public']`. */
+  async switches(name = 'eth0'): Promise<string[]> {
+    return (await this.log()).filter((entry) => entry.interface === name).map(({ from, to }) => `${from} -> ${to}`);
+  }
+
+  /** Lets the daemon log warnings and errors that match. Any other fails the test. */
+  mayComplain(...patterns: RegExp[]): void {
+    this.#expected.push(...patterns);
+  }
+
+  unexpectedComplaints(): string[] {
+    return this.#daemons
+      .flatMap((daemon) => daemon.stderr.split('\n'))
+      .filter((line) => /^(error: |warning: |\(node:\d+\)|\w*Error\b)/.test(line))
+      .filter((line) => !this.#expected.some((pattern) => pattern.test(line)));
+  }
+}
