@@ -150,7 +150,7 @@ export class Lab extends Host {
 
   /** The last lines that each service printed, for a failure report. */
   logs(): string {
-    const tail = ({ stdout, stderr }: Process): string => `${stdout}${stderr}`.split('\n').slice(-40).join('\n');
+    const tail = ({ stdout, stderr }: Process): string => `${stdout}${stderr}`.split('\n').slice(-25).join('\n');
     const talkative = this.sandbox.services.filter((service) => tail(service) && !service.name.startsWith('dnsmasq'));
     return talkative.map((service) => `--- ${service.name}\n${tail(service)}`).join('\n');
   }

@@ -1,5 +1,5 @@
 import { Host } from './host.ts';
-import type { Network } from './network.ts';
+import { LINK_MACS, type Network } from './network.ts';
 
 /** An interface of the laptop, and the cable from it. */
 export class Link {
@@ -10,8 +10,10 @@ export class Link {
   readonly #wiring: Host;
 
   constructor(laptop: Host, name: string, index: number) {
+    const mac = LINK_MACS[index];
+    if (!mac) throw new Error(`a lab has at most ${LINK_MACS.length} links`);
     this.name = name;
-    this.mac = `02:00:00:00:10:${String(index).padStart(2, '0')}`;
+    this.mac = mac;
     this.#index = index;
     this.#laptop = laptop;
     this.#wiring = new Host(laptop.sandbox, 'wiring');

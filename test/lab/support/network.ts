@@ -10,6 +10,9 @@ import {
   type Verdict,
 } from './traffic.ts';
 
+/** The laptop's links. Whichever of them asks gets a network's one lease. */
+export const LINK_MACS = Array.from({ length: 10 }, (_, index) => `02:00:00:00:10:0${index}`);
+
 export type Family = 4 | 6;
 
 export interface NetworkOptions {
@@ -86,7 +89,7 @@ export class Network extends Host {
         `--addn-hosts=/run/hosts-${this.name}`,
       ],
       `--dhcp-range=${lease4},static,255.255.255.0,1h`,
-      `--dhcp-host=02:00:00:00:10:*,${lease4}`,
+      `--dhcp-host=${LINK_MACS.join(',')},id:*,${lease4}`,
       `--dhcp-range=${lease6},${lease6},slaac,64,1h`,
     ]);
     await dnsmasq.printed(/started/);

@@ -64,11 +64,20 @@ export class Zone {
     return daemon;
   }
 
+  /** Starts the daemon without waiting for it. */
+  launchDaemon(options?: RunOptions): void {
+    this.#daemons.push(this.#laptop.start(['zone', 'daemon'], options));
+  }
+
+  /** Waits until the daemon answers on the bus. */
+  async answers(): Promise<void> {
+    await this.daemon.until('to answer', async () => (await this.attempt(['status'])).code === 0);
+  }
+
   async startDaemon(options?: RunOptions): Promise<Process> {
-    const daemon = this.#laptop.start(['zone', 'daemon'], options);
-    this.#daemons.push(daemon);
-    await daemon.until('to answer', async () => (await this.attempt(['status'])).code === 0);
-    return daemon;
+    this.launchDaemon(options);
+    await this.answers();
+    return this.daemon;
   }
 
   async status(): Promise<Status> {
