@@ -3,6 +3,7 @@ import { chmodSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build, transform } from 'esbuild';
+import { notices } from './notices.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
@@ -36,3 +37,4 @@ for (const file of bundle.outputFiles) {
   writeFileSync(file.path, `${isEntry ? '#!/usr/bin/env node\n' : ''}"use strict";\n${url}${code}`);
 }
 chmodSync('dist/zone.cjs', 0o755);
+writeFileSync('dist/THIRD-PARTY-NOTICES', notices(bundle.metafile));

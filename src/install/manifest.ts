@@ -1,0 +1,128 @@
+import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, join, relative } from 'node:path';
+import { shellWord } from '../text.ts';
+
+export type Entry = { path: string; content: Buffer; mode: number } | { path: string; linkTo: string };
+
+/** The folders in which one kind of installation puts things. */
+export interface Layout {
+  prefix: string;
+  program: string;
+  units: string;
+  userUnits: string;
+  busPolicies: string;
+  dispatcher: string;
+  zshCompletions: string;
+}
+
+/** Where `zone install` puts things. */
+export const LOCAL: Layout = {
+  prefix: '/usr/local',
+  program: '/usr/local/lib/zone',
+  units: '/etc/systemd/system',
+  userUnits: '/etc/systemd/user',
+  busPolicies: '/etc/dbus-1/system.d',
+  dispatcher: '/etc/NetworkManager/dispatcher.d',
+  zshCompletions: '/usr/local/share/zsh/site-functions',
+};
+
+/** Where the .deb puts things. */
+export const DEBIAN: Layout = {
+  prefix: '/usr',
+  program: '/usr/lib/zone',
+  // Debian 12 looks here, and on Debian 13 it is the same folder as /usr/lib/systemd/system.
+  units: '/lib/systemd/system',
+  userUnits: '/usr/lib/systemd/user',
+  busPolicies: '/usr/share/dbus-1/system.d',
+  dispatcher: '/usr/lib/NetworkManager/dispatcher.d',
+  zshCompletions: '/usr/share/zsh/vendor-completions',
+};
+
+export const UNITS = ['zone-guard.service', 'zone.service'];
+
+const ENTRY_POINT = 'dist/zone.cjs';
+const PACKAGE_FILES = ['package.json', 'LICENSE', 'dist', 'hooks', 'profiles', 'schemas', 'systemd'];
+const ADD_ON_PACKAGES = ['koffi', `@koromix/koffi-linux-${process.arch}`];
+const NEEDED_AT_RUN_TIME = /(\.(c?js|json|node)|\/LICENSE[^/]*)$/;
+
+/**
+ * Everything that an installation of the package at `root` consists of, in an order that is safe to write over a
+ * running one: nothing comes before what it loads. `node` runs the program unless it has a Node of its own.
+ */
+export function manifest(root: string, layout: Layout, node: string): Entry[] {
+  const { prefix, program, dispatcher } = layout;
+  const copy = (file: string, path: string, mode?: number): Entry => copied(join(root, file), path, mode);
+  const ifBuilt = (file: string, path: string): Entry[] => (existsSync(join(root, file)) ? [copy(file, path)] : []);
+  const packageFiles = PACKAGE_FILES.flatMap((name) => filesUnder(join(root, name))).map((file) =>
+    relative(root, file),
+  );
+  return [
+    ...addOn(root, program),
+    ...packageFiles.filter((file) => file !== ENTRY_POINT).map((file) => copy(file, join(program, file))),
+    copy(ENTRY_POINT, join(program, ENTRY_POINT), 0o755),
+    { path: `${program}/bin/zone`, content: Buffer.from(launcher(program, node)), mode: 0o755 },
+    { path: `${prefix}/bin/zone`, linkTo: relative(`${prefix}/bin`, `${program}/bin/zone`) },
+    ...ifBuilt('dist/man/zone.1', `${prefix}/share/man/man1/zone.1`),
+    ...ifBuilt('dist/man/zone.5', `${prefix}/share/man/man5/zone.5`),
+    ...ifBuilt('dist/completions/zone.bash', `${prefix}/share/bash-completion/completions/zone`),
+    ...ifBuilt('dist/completions/_zone', `${layout.zshCompletions}/_zone`),
+    ...ifBuilt('dist/completions/zone.fish', `${prefix}/share/fish/vendor_completions.d/zone.fish`),
+    ...ifBuilt('systemd/zone-notify.service', `${layout.userUnits}/zone-notify.service`),
+    ...UNITS.map((unit) => copy(`systemd/${unit}`, `${layout.units}/${unit}`)),
+    copy('systemd/org.zoneswitcher.Zone1.conf', `${layout.busPolicies}/org.zoneswitcher.Zone1.conf`),
+    // Before version 126, polkit reads actions from this folder alone.
+    copy('systemd/org.zoneswitcher.policy', '/usr/share/polkit-1/actions/org.zoneswitcher.policy'),
+    copy('hooks/90-zone', hookPath(layout), 0o755),
+    { path: `${dispatcher}/pre-up.d/90-zone`, linkTo: '../90-zone' },
+    { path: `${dispatcher}/pre-down.d/90-zone`, linkTo: '../90-zone' },
+  ];
+}
+
+export function hookPath(layout: Layout): string {
+  return `${layout.dispatcher}/90-zone`;
+}
+
+/** The links that `systemctl enable` would make. As plain entries they need no systemd. */
+export function bootLinks({ units }: Layout): Entry[] {
+  return UNITS.map((unit) => ({ path: `${units}/multi-user.target.wants/${unit}`, linkTo: `${units}/${unit}` }));
+}
+
+export function copied(source: string, path: string, mode = 0o644): Entry {
+  return { path, content: readFileSync(source), mode };
+}
+
+function launcher(program: string, node: string): string {
+  return `#!/bin/sh
+# The program makes no TLS connection, and loading certificates would double its start-up time.
+unset NODE_EXTRA_CA_CERTS
+node=${program}/node
+[ -x "$node" ] || node=${shellWord(node)}
+exec "$node" ${program}/${ENTRY_POINT} "$@"
+`;
+}
+
+/** koffi, from wherever npm put it. Without it the program falls back to running nft. */
+function addOn(root: string, program: string): Entry[] {
+  const entries: Entry[] = [];
+  let dependent = root;
+  for (const name of ADD_ON_PACKAGES) {
+    const candidates = createRequire(join(dependent, 'package.json')).resolve.paths(name) ?? [];
+    const found = candidates.map((folder) => join(folder, name, 'package.json')).find(existsSync);
+    if (found === undefined) return [];
+    dependent = dirname(found);
+    for (const file of filesUnder(dependent).filter((path) => NEEDED_AT_RUN_TIME.test(path))) {
+      entries.push(copied(file, join(program, 'node_modules', name, relative(dependent, file))));
+    }
+  }
+  return entries;
+}
+
+function filesUnder(path: string): string[] {
+  const status = statSync(path, { throwIfNoEntry: false });
+  if (!status?.isDirectory()) return status ? [path] : [];
+  return readdirSync(path)
+    .filter((name) => name !== 'node_modules')
+    .sort()
+    .flatMap((name) => filesUnder(join(path, name)));
+}
