@@ -18,16 +18,40 @@ services:
   iperf3: { description: Throughput tests, ports: [5201/tcp, 5201/udp] }
 
   # Finding devices, and being found
-  mdns: { description: "Names under .local (Avahi, Bonjour)", ports: [5353/udp], to: [224.0.0.251, "ff02::fb"], replies: [5353/udp] }
+  mdns:
+    {
+      description: "Names under .local (Avahi, Bonjour)",
+      ports: [5353/udp],
+      to: [224.0.0.251, "ff02::fb"],
+      replies: [5353/udp],
+    }
   llmnr: { description: Answer Windows name look-ups, ports: [5355/tcp], includes: [llmnr-client] }
-  llmnr-client: { description: Look up Windows names, ports: [5355/udp], to: [224.0.0.252, "ff02::1:3"], replies: [5355/udp] }
-  ssdp: { description: Find and announce UPnP devices, ports: [1900/udp], to: [239.255.255.250, "ff02::c", "ff05::c", "ff08::c", "ff0e::c"], replies: [1900/udp] }
+  llmnr-client:
+    { description: Look up Windows names, ports: [5355/udp], to: [224.0.0.252, "ff02::1:3"], replies: [5355/udp] }
+  ssdp:
+    {
+      description: Find and announce UPnP devices,
+      ports: [1900/udp],
+      to: [239.255.255.250, "ff02::c", "ff05::c", "ff08::c", "ff0e::c"],
+      replies: [1900/udp],
+    }
   upnp-client: { description: Answers to searches for UPnP devices, replies: [1900/udp] }
-  ws-discovery-client: { description: Find Windows hosts and WSD scanners, ports: [3702/udp], to: [239.255.255.250, "ff02::c"], replies: [3702/udp] }
-  ws-discovery: { description: Be listed by Windows Explorer (wsdd), ports: [5357/tcp], includes: [ws-discovery-client] }
+  ws-discovery-client:
+    {
+      description: Find Windows hosts and WSD scanners,
+      ports: [3702/udp],
+      to: [239.255.255.250, "ff02::c"],
+      replies: [3702/udp],
+    }
+  ws-discovery:
+    { description: Be listed by Windows Explorer (wsdd), ports: [5357/tcp], includes: [ws-discovery-client] }
   netbios-ns: { description: NetBIOS names, ports: [137/udp], helpers: [netbios-ns] }
   slp: { description: Service Location Protocol, ports: [427/tcp, 427/udp] }
-  scanner-discovery: { description: "Answers to Canon, Epson and SNMP device searches", replies: [161/udp, 3289/udp, 8610/udp, 8612/udp] }
+  scanner-discovery:
+    {
+      description: "Answers to Canon, Epson and SNMP device searches",
+      replies: [161/udp, 3289/udp, 8610/udp, 8612/udp],
+    }
 
   # Printing and scanning
   ipp: { description: Share printers (CUPS), ports: [631/tcp, 631/udp] }
@@ -68,7 +92,8 @@ services:
   warpinator: { description: Warpinator file drops, ports: [42000/tcp, 42000/udp, 42001/tcp] }
   kdeconnect: { description: "Pair with a phone (KDE Connect, GSConnect)", ports: [1714-1764/tcp, 1714-1764/udp] }
   transmission-client: { description: Transmission's BitTorrent peers, ports: [51413/tcp, 51413/udp] }
-  bittorrent-lsd: { description: Find nearby BitTorrent peers, ports: [6771/udp], to: [239.192.152.143, "ff15::efc0:988f"] }
+  bittorrent-lsd:
+    { description: Find nearby BitTorrent peers, ports: [6771/udp], to: [239.192.152.143, "ff15::efc0:988f"] }
   ipfs: { description: IPFS peers, ports: [4001/tcp, 4001/udp] }
   amanda-client: { description: Be backed up by Amanda, ports: [10080/tcp, 10080/udp], helpers: [amanda] }
   bacula-client: { description: Be backed up by Bacula, ports: [9102/tcp] }
@@ -140,7 +165,8 @@ services:
   jenkins: { description: Jenkins build server, ports: [8080/tcp] }
   apt-cacher-ng: { description: Cache Debian packages for others, ports: [3142/tcp] }
   docker-registry: { description: Serve container images, ports: [5000/tcp] }
-  docker-swarm: { description: Be a node of a Docker swarm, ports: [2377/tcp, 7946/tcp, 7946/udp, 4789/udp], protocols: [esp] }
+  docker-swarm:
+    { description: Be a node of a Docker swarm, ports: [2377/tcp, 7946/tcp, 7946/udp, 4789/udp], protocols: [esp] }
   kube-apiserver: { description: The Kubernetes API, ports: [6443/tcp] }
   kubelet: { description: A Kubernetes node's agent, ports: [10250/tcp] }
   kube-nodeport-services: { description: Kubernetes NodePort range, ports: [30000-32767/tcp] }

@@ -24,7 +24,7 @@ export function shellWord(text: string): string {
   return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${printable(text).replaceAll("'", `'\\''`)}'`;
 }
 
-/** Whether `text` fits `pattern`, in which only `*` is special. Linear in space, so no name can stall it. */
+/** Whether `text` fits `pattern`, in which only `*` is special. It never backtracks, so no name can stall it. */
 export function globMatches(pattern: string, text: string): boolean {
   const [head = '', ...rest] = pattern.split('*');
   const tail = rest.pop();

@@ -1,0 +1,2 @@
+description: Nothing is open, and senders are told so
+incoming: reject

@@ -1,0 +1,2 @@
+description: Nothing is open, whatever you add to public
+incoming: drop

@@ -1,0 +1,6 @@
+description: Your own network. Discovery, phones, printers, Syncthing
+extends: public
+allow:
+  - ping
+  - service: [mdns, ssdp, ws-discovery-client, samba-client, ipp-client, scanner-discovery, kdeconnect, syncthing]
+    from: lan

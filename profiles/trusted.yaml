@@ -1,0 +1,3 @@
+description: Everything is open. For private tunnels
+incoming: accept
+forward: [any, containers]

@@ -1,0 +1,39 @@
+// A Config as JSON Lines: a head, then a line for each zone and set, so that a large one can be read in steps.
+import type { Steps } from '../steps.ts';
+import type { AddressSet, Config, Service, Stamps, Zone } from './model.ts';
+
+const FORMAT = 1;
+
+/** A configuration, and what it was made from. */
+export interface Stored {
+  config: Config;
+  stamps: Stamps;
+}
+
+type Head = Omit<Config, 'zones' | 'sets' | 'services'> & { format: number; services: Service[]; stamps: Stamps };
+
+export function encodeConfig({ config: { zones, sets, services, ...rest }, stamps }: Stored): string {
+  const head: Head = { format: FORMAT, ...rest, services: [...services.values()], stamps };
+  const lines = [head, ...[...zones.values()].map((zone) => ({ zone })), ...[...sets.values()].map((set) => ({ set }))];
+  return lines.map((line) => `${JSON.stringify(line)}\n`).join('');
+}
+
+export function* decodeConfig(text: string): Steps<Stored> {
+  const [first = '', ...lines] = text.trimEnd().split('\n');
+  const { format, services, stamps, ...rest } = JSON.parse(first) as Head;
+  if (format !== FORMAT) throw new Error(`it has format ${format}, and this version reads ${FORMAT}`);
+  const config: Config = {
+    ...rest,
+    services: new Map(services.map((service) => [service.name, service])),
+    zones: new Map(),
+    sets: new Map(),
+  };
+  for (const line of lines) {
+    const { zone, set } = JSON.parse(line) as { zone?: Zone; set?: AddressSet };
+    if (zone) config.zones.set(zone.name, zone);
+    if (set) config.sets.set(set.name, set);
+    yield;
+  }
+  if (!config.zones.has(config.defaultZone)) throw new Error('it is incomplete');
+  return { config, stamps };
+}

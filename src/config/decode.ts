@@ -1,0 +1,36 @@
+import { isUtf8 } from 'node:buffer';
+import { Problem } from './diagnostic.ts';
+
+export interface Decoded {
+  /** With "\n" line ends and no byte-order mark. */
+  text: string;
+  /** The first line that is not UTF-8, if the file had to be read as Latin-1. */
+  guessedAtLine?: number;
+}
+
+function utf16Order(bytes: Buffer): 'utf-16le' | 'utf-16be' | undefined {
+  const [first, second] = bytes;
+  if ((first === 0xff && second === 0xfe) || (first && second === 0)) return 'utf-16le';
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return 'utf-16be';
+  return undefined;
+}
+
+export function decode(bytes: Buffer): Decoded {
+  const encoding = utf16Order(bytes) ?? (isUtf8(bytes) ? 'utf-8' : 'windows-1252');
+  const text = new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n');
+  if (text.includes('\0') || (encoding.startsWith('utf-16') && bytes.length % 2 === 1)) {
+    throw new Problem('bad-encoding', 'this is not text in UTF-8, UTF-16 or Latin-1', 'Save the file as UTF-8.');
+  }
+  if (encoding !== 'windows-1252') return { text };
+  const lines = bytes.toString('latin1').split(/\r\n?|\n/);
+  return { text, guessedAtLine: lines.findIndex((line) => !isUtf8(Buffer.from(line, 'latin1'))) + 1 };
+}
+
+/** Text in the encoding and with the line ends that a file had. Latin-1 becomes UTF-8, which can hold any name. */
+export function encodeLike(original: Buffer, text: string): Buffer {
+  const order = utf16Order(original);
+  const wasRead = new TextDecoder(order ?? 'utf-8', { ignoreBOM: true }).decode(original);
+  const marked = `${wasRead.startsWith('\ufeff') ? '\ufeff' : ''}${wasRead.includes('\r\n') ? text.replaceAll('\n', '\r\n') : text}`;
+  const bytes = Buffer.from(marked, order ? 'utf16le' : 'utf8');
+  return order === 'utf-16be' ? bytes.swap16() : bytes;
+}

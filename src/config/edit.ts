@@ -1,0 +1,118 @@
+// The edits that commands make to the user's files.
+import { join } from 'node:path';
+import { Failure } from '../failure.ts';
+import { describeWhat } from '../policy/describe.ts';
+import { keysOf, testEntry } from '../policy/match.ts';
+import { typedRules } from '../policy/rules.ts';
+import type { Link, World } from '../policy/world.ts';
+import { type Document, parseDocument } from './document.ts';
+import type { Config, Entry } from './model.ts';
+import { type Item, insertItem, removeItem } from './splice.ts';
+
+/** The keys by which `--remember` knows a network again. */
+export type Pin = { uuid: string; 'gateway-mac'?: string[] } | { interface: string };
+
+export type Edit =
+  | { kind: 'remember'; pin: Pin; zone: string; link: Link; world: World }
+  | { kind: 'forget'; pin: Pin }
+  | { kind: 'allow'; zone: string; what: string; from?: string }
+  | { kind: 'revoke'; zone: string; what: string };
+
+export interface Folder {
+  dir: string;
+  /** config.yaml, or whichever form of it is in use. */
+  mainFile: string;
+  /** Empty for a file that is not there. */
+  read(path: string): string;
+}
+
+/** Whether the entry is one that `--remember` would write for this network. A pin without a gateway stands for all. */
+function isPinned({ when, ...entry }: Entry, pin: Pin): boolean {
+  const keys = keysOf({ when, ...entry }).join(' ');
+  if ('interface' in pin) return keys === 'interface' && String(when.interface) === pin.interface;
+  const [wanted, written] = [pin['gateway-mac'], when['gateway-mac']];
+  const isSameGateway = !wanted || !written || written.some((mac) => wanted.includes(mac));
+  return /^uuid(?: gateway-mac)?$/.test(keys) && String(when.uuid) === pin.uuid && isSameGateway;
+}
+
+function forget(config: Config, pin: Pin, folder: Folder): Map<string, string> {
+  const texts = new Map<string, string>();
+  for (const entry of config.entries.filter((each) => isPinned(each, pin)).reverse()) {
+    const { file } = entry.origin;
+    const index = config.entries.filter(({ origin }) => origin.file === file).indexOf(entry);
+    texts.set(file, removeItem(texts.get(file) ?? folder.read(file), 'networks', index));
+  }
+  return texts;
+}
+
+function remember(
+  config: Config,
+  { pin, zone, link, world }: Edit & { kind: 'remember' },
+  folder: Folder,
+): Map<string, string> {
+  const texts = forget(config, pin, folder);
+  const { mainFile } = folder;
+  const kept = config.entries.filter((entry) => entry.origin.file === mainFile && !isPinned(entry, pin));
+  // As late as still wins, so that an entry such as "session: locked" keeps its say.
+  const rival = kept.findIndex((entry) => testEntry(entry, link, world) !== 'fails');
+  const keys = Object.entries(pin).map(([key, value]) => [
+    key,
+    Array.isArray(value) && value.length === 1 ? value[0] : value,
+  ]);
+  const item: Item = { ...Object.fromEntries(keys), zone };
+  const text = texts.get(mainFile) ?? (folder.read(mainFile) || (mainFile.endsWith('.json') ? '{}' : ''));
+  const comment = 'uuid' in pin ? link.connection?.name : undefined;
+  return texts.set(mainFile, insertItem(text, 'networks', rival < 0 ? kept.length : rival, item, comment));
+}
+
+function allowItems(document: Document | undefined): unknown[] {
+  return [(document?.data as { allow?: unknown } | undefined)?.allow || []].flat();
+}
+
+function allow(
+  config: Config,
+  { zone: name, what, from }: Edit & { kind: 'allow' },
+  folder: Folder,
+): Map<string, string> {
+  const zone = config.zones.get(name);
+  if (!zone) throw new Failure(`the zone ${name} is gone`);
+  const file = zone.shipped ? join(folder.dir, 'profiles', `${name}.yaml`) : zone.file;
+  const text = zone.shipped
+    ? `description: ${JSON.stringify(zone.description)}\nextends: ${JSON.stringify(name)}\n`
+    : folder.read(file);
+  const isPort = what.includes('/');
+  const item: Item = from ? { [isPort ? 'port' : 'service']: what, from } : what;
+  const isThere = allowItems(parseDocument(file, text, [])).some(
+    (each) => JSON.stringify(each) === JSON.stringify(item),
+  );
+  return new Map(isThere ? [] : [[file, insertItem(text, 'allow', Infinity, item)]]);
+}
+
+function revoke(config: Config, { zone: name, what }: Edit & { kind: 'revoke' }, folder: Folder): Map<string, string> {
+  const zone = config.zones.get(name);
+  if (!zone || zone.shipped) return new Map();
+  const original = folder.read(zone.file);
+  const document = parseDocument(zone.file, original, []);
+  const count = allowItems(document).length;
+  let text = original;
+  for (let index = count - 1; index >= 0; index--) {
+    const place = JSON.stringify(document?.locate(['allow', index]));
+    const rule = typedRules(zone).find(({ origin }) => JSON.stringify(origin) === place);
+    if (rule?.direction === 'in' && describeWhat(rule.what) === what) text = removeItem(text, 'allow', index);
+  }
+  return new Map(text === original ? [] : [[zone.file, text]]);
+}
+
+/** The new text of each file that the edit changes. */
+export function planEdit(config: Config, edit: Edit, folder: Folder): Map<string, string> {
+  switch (edit.kind) {
+    case 'remember':
+      return remember(config, edit, folder);
+    case 'forget':
+      return forget(config, edit.pin, folder);
+    case 'allow':
+      return allow(config, edit, folder);
+    case 'revoke':
+      return revoke(config, edit, folder);
+  }
+}

@@ -1,0 +1,110 @@
+import { join, resolve } from 'node:path';
+import { CONFIG_DIR, packageRoot } from '../paths.ts';
+import { quoted } from '../text.ts';
+import { type Diagnostic, error, formatDiagnostic, isError, located, shortPlace } from './diagnostic.ts';
+import { discover } from './discover.ts';
+import type { Document } from './document.ts';
+import { Files } from './files.ts';
+import type { Config, Stamps, Zone } from './model.ts';
+import { foldName, parseNewName } from './names.ts';
+import { type Named, resolveServices } from './services.ts';
+import { resolveSet } from './sets.ts';
+import { settingsSchema, type WrittenSettings } from './settings-schema.ts';
+import { digestOf } from './stamps.ts';
+import { validate } from './validate.ts';
+import { resolveZones } from './zones.ts';
+
+export interface Loaded {
+  /** Absent if any diagnostic is an error. */
+  config?: Config;
+  diagnostics: Diagnostic[];
+  stamps: Stamps;
+}
+
+interface Settings {
+  document: Document;
+  written: WrittenSettings;
+}
+
+/** Taken before validation, so that a fault in one definition is not reported again at each use. */
+function definedNames(documents: Document[], key: 'sets' | 'services'): Set<string> {
+  const maps = documents.map(({ data }) => (data as Record<string, unknown>)[key]);
+  return new Set(maps.flatMap((map) => (typeof map === 'object' ? Object.keys(map ?? {}).map(foldName) : [])));
+}
+
+function definitions<T>(
+  kind: 'set' | 'service',
+  settings: Settings[],
+  pick: (written: WrittenSettings) => Record<string, T> | undefined,
+  files: Files,
+): Map<string, Named<T>> {
+  const all = new Map<string, Named<T>>();
+  for (const { document, written } of settings) {
+    for (const [key, value] of Object.entries(pick(written) ?? {})) {
+      const origin = document.locate([`${kind}s`, key], 'key');
+      const name = located(origin, files.diagnostics, () => parseNewName(kind, key));
+      if (name === undefined) continue;
+      const earlier = all.get(name)?.origin;
+      if (earlier && !files.isShipped(earlier.file)) {
+        const message = `the ${kind} ${quoted(name)} is also defined at ${shortPlace(earlier)}`;
+        files.diagnostics.push(error(origin, 'duplicate-key', message, 'Keep one.'));
+      }
+      all.set(name, { value, origin });
+    }
+  }
+  return all;
+}
+
+function sharedTables(zones: Iterable<Zone>): Diagnostic[] {
+  const owners = new Map<string, string>();
+  return [...new Set([...zones].flatMap((zone) => zone.tableFiles))].flatMap(({ file, tables }) =>
+    tables.flatMap((table) => {
+      const owner = owners.get(table);
+      owners.set(table, file);
+      const message = `the table ${table} is also in ${owner}`;
+      return owner ? [error({ file, line: 1, column: 1 }, 'duplicate-key', message, 'Rename one.')] : [];
+    }),
+  );
+}
+
+export function inReadingOrder(diagnostics: Diagnostic[]): Diagnostic[] {
+  const unique = new Map(diagnostics.map((each) => [formatDiagnostic(each), each]));
+  return [...unique.values()].sort(
+    ({ origin: a }, { origin: b }) => a.file.localeCompare(b.file) || a.line - b.line || a.column - b.column,
+  );
+}
+
+/** Reads a configuration folder over the shipped zones and services. A missing folder is an empty one. */
+export function loadConfig(dir: string = CONFIG_DIR): Loaded {
+  const shippedDir = join(packageRoot(), 'profiles');
+  const files = new Files(shippedDir);
+  const found = discover(resolve(dir), shippedDir, files);
+  const names = {
+    zones: new Set([...found.shipped.keys(), ...found.own.keys()]),
+    services: definedNames(found.settings, 'services'),
+    sets: definedNames(found.settings, 'sets'),
+  };
+  const schema = settingsSchema(names);
+  const settings = found.settings.map(
+    (document): Settings => ({ document, written: validate(schema, document, files.diagnostics) ?? {} }),
+  );
+  const last = (key: keyof WrittenSettings): Settings | undefined =>
+    settings.findLast(({ written }) => written[key] !== undefined);
+  const sets = [...definitions('set', settings, (written) => written.sets, files)];
+  const services = definitions('service', settings, (written) => written.services, files);
+  const config: Config = {
+    defaultZone: last('default')?.written.default ?? 'public',
+    defaultOrigin: last('default')?.document.locate(['default']),
+    firewalldApi: last('firewalld-api')?.written['firewalld-api'] ?? false,
+    autoReload: last('auto-reload')?.written['auto-reload'] ?? true,
+    entries: settings.flatMap(({ document, written: { networks = [] } }) =>
+      networks.map((entry, index) => ({ ...entry, origin: document.locate(['networks', index]) })),
+    ),
+    zones: resolveZones(found, names, files),
+    services: resolveServices(services, files.diagnostics),
+    sets: new Map(sets.map(([name, { value, origin }]) => [name, resolveSet(name, value, origin, files)])),
+    digest: digestOf(JSON.stringify(files.stamps)),
+  };
+  const diagnostics = inReadingOrder([...files.diagnostics, ...sharedTables(config.zones.values())]);
+  return { config: diagnostics.some(isError) ? undefined : config, diagnostics, stamps: files.stamps };
+}

@@ -1,0 +1,161 @@
+// The validated configuration. It is plain data, stored as the last good configuration: only add optional fields.
+
+export interface Origin {
+  file: string;
+  line: number;
+  column: number;
+}
+
+export type Verdict = 'accept' | 'drop' | 'reject';
+export type Family = 4 | 6;
+export type Direction = 'in' | 'out';
+
+export interface Ports {
+  kind: 'ports';
+  protocol: 'tcp' | 'udp' | 'sctp' | 'dccp';
+  first: number;
+  last: number;
+}
+
+export type Traffic =
+  Ports | { kind: 'protocol'; number: number } | { kind: 'icmp'; family: Family; type: number } | { kind: 'all' };
+
+export type Address =
+  | { kind: 'range'; family: Family; text: string }
+  | { kind: 'mac'; text: string }
+  | { kind: 'set'; name: string }
+  | { kind: 'lan' };
+
+/** Holds for what is in any of `any` (or anything, if that is empty) and in none of `none`. */
+export interface Addresses {
+  any: Address[];
+  none: Address[];
+}
+
+export interface Rate {
+  count: number;
+  per: 'second' | 'minute' | 'hour' | 'day';
+}
+
+export interface Match {
+  what: (Traffic | { kind: 'service'; name: string })[];
+  sourcePorts?: Ports[];
+  from?: Addresses;
+  to?: Addresses;
+  family?: Family;
+  interfaces?: string[];
+}
+
+export interface Rule extends Match {
+  kind: 'rule';
+  direction: Direction;
+  action: Verdict;
+  limit?: Rate;
+  log?: Rate;
+  origin: Origin;
+}
+
+export interface RawRule {
+  kind: 'raw';
+  direction: Direction | 'forward';
+  text: string;
+  origin: Origin;
+}
+
+export interface PortForward {
+  port: Ports;
+  to?: { family: Family; text: string };
+  toPort?: number;
+  from?: Addresses;
+  origin: Origin;
+}
+
+/** A hand-written nft file, its includes filled in. */
+export interface TableFile {
+  file: string;
+  /** As nft names them: "inet mine". */
+  tables: string[];
+  lines: { text: string; origin: Origin }[];
+}
+
+/** A profile with all that it inherits. */
+export interface Zone {
+  name: string;
+  description: string;
+  file: string;
+  shipped: boolean;
+  ancestors: string[];
+  incoming: { verdict: Verdict; origin: Origin };
+  outgoing: { verdict: Verdict; origin: Origin };
+  rules: (Rule | RawRule)[];
+  forward: string[];
+  masquerade: boolean;
+  portForwards: PortForward[];
+  tableFiles: TableFile[];
+}
+
+/** A service with all that it includes. */
+export interface Service {
+  name: string;
+  description: string;
+  parts: { traffic: Traffic; to?: Addresses }[];
+  helpers: string[];
+  replies: Ports[];
+}
+
+export interface AddressSet {
+  name: string;
+  /** Sorted, and free of overlaps. */
+  members: Record<Family, string[]>;
+  hosts: string[];
+  origin: Origin;
+}
+
+export interface Window {
+  text: string;
+  minutes: number[];
+  hours: number[];
+  days: number[];
+  months: number[];
+  weekdays: number[];
+}
+
+export type Session = 'unlocked' | 'locked' | 'none';
+
+export interface Conditions {
+  connection?: string[];
+  uuid?: string[];
+  interface?: string[];
+  type?: string[];
+  ssid?: string[];
+  bssid?: string[];
+  security?: string[];
+  'gateway-mac'?: string[];
+  subnet?: string[];
+  portal?: boolean[];
+  user?: string[];
+  session?: Session[];
+  during?: Window[];
+}
+
+export interface Entry {
+  when: Conditions;
+  zone: string;
+  origin: Origin;
+}
+
+export interface Config {
+  defaultZone: string;
+  defaultOrigin?: Origin;
+  firewalldApi: boolean;
+  autoReload: boolean;
+  entries: Entry[];
+  zones: Map<string, Zone>;
+  services: Map<string, Service>;
+  sets: Map<string, AddressSet>;
+  /** Names the files' contents: equal files, equal digest. */
+  digest: string;
+}
+
+/** What each file and folder held when it was read, by path. */
+export type Stamps = Record<string, string>;

@@ -1,0 +1,164 @@
+import { z } from 'zod';
+import { quoted } from '../text.ts';
+import { allAddresses, parseAddressList, toAddresses } from './addresses.ts';
+import { Problem } from './diagnostic.ts';
+import { formatRange, parseIp } from './ip.ts';
+import type { Addresses, Direction, Match, PortForward, Ports, Rate, Verdict } from './model.ts';
+import { foldName, parseKnownName } from './names.ts';
+import { parseRawRules } from './nft-text.ts';
+import {
+  PORT_PROTOCOLS,
+  PROTOCOLS,
+  parseIcmp,
+  parsePortNumber,
+  parsePorts,
+  parseProtocol,
+  parseRate,
+  parseWhat,
+} from './traffic.ts';
+import { attempt, flag, keyed, list, type Names, parseFlag, scalar, some, word } from './validate.ts';
+
+const VERDICTS = ['drop', 'reject', 'accept'] as const;
+const DEFAULT_LOG_RATE: Rate = { count: 10, per: 'minute' };
+
+export interface WrittenRule extends Match {
+  direction: Direction;
+  action?: Verdict;
+  limit?: Rate;
+  log?: Rate;
+}
+
+export type WrittenForward = Omit<PortForward, 'origin'>;
+
+export interface WrittenProfile {
+  description?: string;
+  extends?: string;
+  incoming?: Verdict;
+  outgoing?: Verdict;
+  allow?: WrittenRule[];
+  deny?: WrittenRule[];
+  rules?: WrittenRule[];
+  forward?: string[];
+  masquerade?: boolean;
+  'port-forwards'?: WrittenForward[];
+  nft?: string[][] | { input?: string[][]; output?: string[][]; forward?: string[][] };
+  table?: string[];
+}
+
+export function addressesSchema(names: Names): z.ZodType<Addresses> {
+  return some(scalar((text) => parseAddressList(text, names.sets))).transform((items) => toAddresses(items.flat()));
+}
+
+function parseInterface(text: string): string {
+  if (/^[^\s"\\*/\p{C}]+\*?$/u.test(text) && Buffer.byteLength(text) <= 15) return text;
+  throw new Problem('bad-interface', `${quoted(text)} cannot be used here`, 'Write it like eth0 or wl*.');
+}
+
+function parseLog(text: string): Rate | false {
+  return text.includes('/') ? parseRate(text) : parseFlag(text) && DEFAULT_LOG_RATE;
+}
+
+function refuse(message: string, fix: string): never {
+  throw new Problem('bad-rule', message, fix);
+}
+
+function refuseMacs(...lists: (Addresses | undefined)[]): void {
+  if (allAddresses(...lists).some(({ kind }) => kind === 'mac')) {
+    refuse('a MAC address is known only of a sender', 'Use it in "from" of an inbound rule.');
+  }
+}
+
+function ruleSchema(names: Names, actions: readonly Verdict[], needsAction = false): z.ZodType<WrittenRule> {
+  // Ports are checked with the key that they stand under, and read once "protocol" is known.
+  const ports = some(scalar((text) => parsePorts(text, ['tcp']) && text));
+  const long = keyed({
+    service: some(scalar((text) => text.split(',').map((item) => parseKnownName('service', item, names.services)))),
+    port: ports,
+    protocol: some(scalar(parseProtocol)),
+    icmp: some(scalar(parseIcmp)),
+    'source-port': ports,
+    from: addressesSchema(names),
+    to: addressesSchema(names),
+    family: word('family', ['ipv4', 'ipv6']),
+    interface: some(scalar(parseInterface)),
+    direction: word('direction', ['in', 'out']),
+    limit: scalar(parseRate),
+    log: scalar(parseLog),
+    action: word('action here', actions),
+  }).transform((rule, context): WrittenRule => {
+    const protocols = rule.protocol ?? [];
+    const fallback = PORT_PROTOCOLS.filter((name) => protocols.some(({ number }) => number === PROTOCOLS.get(name)));
+    const portsOf = (key: 'port' | 'source-port'): Ports[] | undefined =>
+      rule[key]?.flatMap((text, index) => attempt(context, () => parsePorts(text, fallback), [key, index]));
+    attempt(context, () => {
+      if (Object.keys(rule).length === 0) refuse('this rule is empty', 'Name a service, port or address.');
+      if (needsAction && !rule.action) refuse('this rule has no action', 'Add "action: accept", drop or reject.');
+      if (rule.protocol && (rule.service || rule.icmp || (rule.port && fallback.length < protocols.length))) {
+        refuse('"protocol" does not fit the other keys of this rule', 'Give it a rule of its own.');
+      }
+      refuseMacs(rule.to, rule.direction === 'out' ? rule.from : undefined);
+    });
+    const what: Match['what'] = [
+      ...(rule.service ?? []).flat().map((name) => ({ kind: 'service' as const, name })),
+      ...(portsOf('port') ?? protocols),
+      ...(rule.icmp ?? []).flat(),
+    ];
+    return {
+      what: what.length > 0 ? what : [{ kind: 'all' }],
+      sourcePorts: portsOf('source-port'),
+      from: rule.from,
+      to: rule.to,
+      family: rule.family && (rule.family === 'ipv4' ? 4 : 6),
+      interfaces: rule.interface,
+      direction: rule.direction ?? 'in',
+      action: rule.action,
+      limit: rule.limit,
+      log: rule.log || undefined,
+    };
+  });
+  const short = scalar((text): WrittenRule => ({ what: parseWhat(text, names.services), direction: 'in' }));
+  return needsAction ? long : z.union([short, long]);
+}
+
+function parseTarget(text: string): NonNullable<PortForward['to']> {
+  const address = parseIp(text.trim());
+  if (address) return { family: address.family, text: formatRange(address) };
+  throw new Problem('bad-address', `${quoted(text)} is not one address`, 'Give the port under "to-port".');
+}
+
+function forwardSchema(names: Names): z.ZodType<WrittenForward> {
+  return keyed({
+    port: scalar((text) => parsePorts(text)),
+    to: scalar(parseTarget),
+    'to-port': scalar(parsePortNumber),
+    from: addressesSchema(names),
+  }).transform(({ port: [port, ...others] = [], to, 'to-port': toPort, from }, context) =>
+    attempt(context, () => {
+      if (!port || others.length > 0) refuse('a port forward takes one port or range', 'Write "port: 8080/tcp".');
+      if (!to && !toPort) refuse('this port forward leads nowhere', 'Add "to", "to-port" or both.');
+      return { port, to, toPort, from };
+    }),
+  );
+}
+
+export function profileSchema(names: Names): z.ZodObject<z.ZodRawShape, z.core.$strict> & z.ZodType<WrittenProfile> {
+  const zone = (text: string): string => parseKnownName('zone', text, names.zones);
+  const raw = list(scalar(parseRawRules));
+  return keyed({
+    $schema: z.string(),
+    description: z.string().describe('Text for "zone list".'),
+    extends: scalar(zone).describe('The zone to build on.'),
+    incoming: word('verdict', VERDICTS).describe('The fate of inbound traffic that no rule decides.'),
+    outgoing: word('verdict', VERDICTS).describe('The fate of outbound traffic that no rule decides.'),
+    allow: list(ruleSchema(names, ['accept'])).describe('Services, ports and rules to let through.'),
+    deny: list(ruleSchema(names, ['drop', 'reject'])).describe('What to refuse. It wins over "allow".'),
+    rules: list(ruleSchema(names, VERDICTS, true)).describe('Rules with an action each, tried in order.'),
+    forward: list(scalar((text) => (foldName(text) === 'any' ? 'any' : zone(text)))).describe(
+      'Zones that traffic from this one may be routed to, or "any".',
+    ),
+    masquerade: flag.describe("Give forwarded traffic that leaves through this zone the laptop's address."),
+    'port-forwards': list(forwardSchema(names)).describe('Ports to pass on to another host or port.'),
+    nft: z.union([raw, keyed({ input: raw, output: raw, forward: raw })]).describe('Hand-written nftables rules.'),
+    table: list(scalar((text) => text)).describe('An nft file whose tables are loaded while this zone is in use.'),
+  });
+}

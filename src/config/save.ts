@@ -1,0 +1,44 @@
+import { existsSync, readFileSync, realpathSync, rmSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { Failure, messageOf } from '../failure.ts';
+import { replaceFile } from '../system/files.ts';
+import { decode, encodeLike } from './decode.ts';
+import { formatDiagnostic, isError } from './diagnostic.ts';
+import { MAIN_FILES } from './discover.ts';
+import { type Edit, planEdit } from './edit.ts';
+import { type Loaded, loadConfig } from './load.ts';
+
+function refuseBroken({ diagnostics }: Loaded, what: string): never {
+  throw new Failure(
+    `nothing was saved, because ${what}:\n${diagnostics.filter(isError).map(formatDiagnostic).join('\n')}`,
+  );
+}
+
+/** Makes an edit in the files, whole or not at all. Returns the files that changed, and what they all come to. */
+export async function saveEdit(dir: string, edit: Edit): Promise<{ edited: string[]; loaded: Loaded }> {
+  const before = loadConfig(dir);
+  const bytesOf = (path: string): Buffer | undefined => (existsSync(path) ? readFileSync(path) : undefined);
+  const texts = planEdit(before.config ?? refuseBroken(before, 'the configuration has errors'), edit, {
+    dir,
+    mainFile: MAIN_FILES.map((name) => join(dir, name)).find(existsSync) ?? join(dir, 'config.yaml'),
+    read: (path) => decode(bytesOf(path) ?? Buffer.alloc(0)).text,
+  });
+  const undoings: (() => unknown)[] = [];
+  try {
+    for (const [path, text] of texts) {
+      const original = bytesOf(path);
+      const target = original ? realpathSync(path) : path;
+      const mode = original ? statSync(target).mode & 0o777 : 0o644;
+      await replaceFile(target, encodeLike(original ?? Buffer.alloc(0), text), mode);
+      undoings.push(() => (original ? replaceFile(target, original, mode) : rmSync(target)));
+    }
+    const loaded = texts.size > 0 ? loadConfig(dir) : before;
+    return {
+      edited: [...texts.keys()],
+      loaded: loaded.config ? loaded : refuseBroken(loaded, 'the result would have errors'),
+    };
+  } catch (error) {
+    for (const undo of undoings) await undo();
+    throw error instanceof Failure ? error : new Failure(`nothing was saved: ${messageOf(error)}`);
+  }
+}

@@ -1,0 +1,36 @@
+import { dirname, resolve } from 'node:path';
+import { parseMember } from './addresses.ts';
+import { located } from './diagnostic.ts';
+import type { Files } from './files.ts';
+import { mergedTexts } from './ip.ts';
+import type { AddressSet, Origin } from './model.ts';
+import type { Member, WrittenSettings } from './settings-schema.ts';
+
+const MAX_PROBLEMS_A_FILE = 20;
+
+export type WrittenSet = NonNullable<WrittenSettings['sets']>[string];
+
+function readMembers(file: string, namedAt: Origin, files: Files): Member[] {
+  const members: Member[] = [];
+  const lines = (files.read(file, namedAt) ?? '').split('\n');
+  const enough = files.diagnostics.length + MAX_PROBLEMS_A_FILE;
+  for (const [index, line] of lines.entries()) {
+    const text = line.replace(/[#;].*/, '').trim();
+    const member = text && located({ file, line: index + 1, column: 1 }, files.diagnostics, () => parseMember(text));
+    if (member) members.push(member);
+    if (files.diagnostics.length >= enough) break;
+  }
+  return members;
+}
+
+export function resolveSet(name: string, written: WrittenSet, origin: Origin, files: Files): AddressSet {
+  const { members = [], file = [] } = Array.isArray(written) ? { members: written } : written;
+  const all = members.concat(...file.map((path) => readMembers(resolve(dirname(origin.file), path), origin, files)));
+  const ranges = all.filter((member) => typeof member !== 'string');
+  return {
+    name,
+    members: { 4: mergedTexts(ranges, 4), 6: mergedTexts(ranges, 6) },
+    hosts: [...new Set(all.filter((member) => typeof member === 'string'))],
+    origin,
+  };
+}

@@ -1,0 +1,136 @@
+import { validateDetailed } from 'node-cron';
+import { z } from 'zod';
+import { quoted } from '../text.ts';
+import { allAddresses, parseIpRange, parseMac, parseMember } from './addresses.ts';
+import { Problem } from './diagnostic.ts';
+import { formatRange, type Range } from './ip.ts';
+import type { Addresses, Entry, Ports, Traffic, Window } from './model.ts';
+import { foldName, parseKnownName, parseWord } from './names.ts';
+import { addressesSchema } from './profile-schema.ts';
+import { HELPERS, parseIcmp, parsePorts, parseProtocol } from './traffic.ts';
+import { attempt, flag, keyed, list, type Names, scalar, some, word } from './validate.ts';
+
+// biome-ignore format: a table
+const TYPES = [
+  'wifi', 'ethernet', 'vpn', 'wireguard', 'gsm', 'cdma', 'bluetooth', 'bridge', 'bond', 'team', 'vlan', 'tun', 'veth',
+  'pppoe', 'adsl', 'macvlan', 'macsec', 'vxlan', 'ip-tunnel', 'dummy', 'infiniband', 'generic', 'wifi-p2p', 'vrf',
+];
+const SECURITIES = ['open', 'owe', 'wep', 'wpa-psk', 'sae', 'wpa-eap'];
+const ALIASES = new Map([
+  ['802-11-wireless', 'wifi'],
+  ['wi-fi', 'wifi'],
+  ['802-3-ethernet', 'ethernet'],
+  ['none', 'open'],
+]);
+
+export type Member = Range | string;
+
+export interface WrittenService {
+  description?: string;
+  ports?: Ports[][];
+  protocols?: Traffic[];
+  icmp?: Traffic[][];
+  to?: Addresses;
+  includes?: string[];
+  helpers?: string[];
+  replies?: Ports[][];
+}
+
+export interface WrittenSettings {
+  default?: string;
+  networks?: Omit<Entry, 'origin'>[];
+  sets?: Record<string, Member[] | { file?: string[]; members?: Member[] }>;
+  services?: Record<string, WrittenService>;
+  'auto-reload'?: boolean;
+  'firewalld-api'?: boolean;
+}
+
+function parseWindow(text: string): Window {
+  const { fields, errors } = text.trim().split(/\s+/).length === 5 ? check(text) : { fields: undefined, errors: [] };
+  const isPlain = (values: unknown[]): values is number[] => values.every((value) => typeof value === 'number');
+  if (fields && isPlain(fields.dayOfMonth) && isPlain(fields.dayOfWeek)) {
+    const { minute: minutes, hour: hours, dayOfMonth: days, month: months, dayOfWeek: weekdays } = fields;
+    return { text, minutes, hours, days, months, weekdays };
+  }
+  const cause = errors[0] ? ` (${errors[0].message})` : '';
+  const fix = 'Give minute, hour, day, month and weekday, like "* 9-17 * * 1-5".';
+  throw new Problem('bad-schedule', `${quoted(text)} is not a cron window${cause}`, fix);
+}
+
+// node-cron expands a range before it checks the bounds, so a long number must not reach it.
+function check(text: string): ReturnType<typeof validateDetailed> {
+  return text.length > 200 || /\d{3}|\/0+\b/.test(text) ? { valid: false, errors: [] } : validateDetailed(text.trim());
+}
+
+function parseUuid(text: string): string {
+  const uuid = foldName(text);
+  if (/^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/.test(uuid)) return uuid;
+  throw new Problem('bad-uuid', `${quoted(text)} is not a UUID`, '"zone networks" lists them.');
+}
+
+function parseReplies(text: string): Ports[] {
+  const ports = parsePorts(text, ['udp']);
+  if (ports.every(({ protocol }) => protocol === 'udp')) return ports;
+  throw new Problem('bad-port', 'only UDP searches have replies', 'Write it like 1900/udp.');
+}
+
+function entrySchema(names: Names): z.ZodType<Omit<Entry, 'origin'>> {
+  const texts = some(scalar((text) => text.normalize('NFC')));
+  const aliased = (what: string, words: string[]): z.ZodType<string[]> =>
+    some(scalar((text) => ALIASES.get(foldName(text)) ?? text).pipe(word(what, words)));
+  return keyed({
+    zone: scalar((text) => parseKnownName('zone', text, names.zones)).describe('The zone that a match gets.'),
+    connection: texts.describe("The connection's name in NetworkManager. Only * is special."),
+    uuid: some(scalar(parseUuid)),
+    interface: some(scalar((text) => text)),
+    type: aliased('connection type', TYPES),
+    ssid: texts,
+    bssid: some(scalar(parseMac)),
+    security: aliased('kind of security', SECURITIES),
+    'gateway-mac': some(scalar(parseMac)).describe("The MAC address of the network's router."),
+    subnet: some(scalar((text) => formatRange(parseIpRange(text)))),
+    portal: some(flag).describe('Whether NetworkManager has found a captive portal.'),
+    user: texts.describe('The owner of the active local login.'),
+    session: some(word('session state', ['unlocked', 'locked', 'none'])),
+    during: some(scalar(parseWindow)).describe('A cron expression, read as a window of time.'),
+  }).transform(({ zone, ...when }, context) =>
+    attempt(context, () => {
+      if (!zone) throw new Problem('missing-key', 'this entry names no zone', 'Add "zone: NAME".');
+      if (Object.keys(when).length > 0) return { zone, when };
+      throw new Problem('missing-key', 'this entry would match every network', 'Add a match key, or use "default".');
+    }),
+  );
+}
+
+function serviceSchema(names: Names): z.ZodType<WrittenService> {
+  return keyed({
+    description: z.string(),
+    ports: list(scalar((text) => parsePorts(text))),
+    protocols: list(scalar(parseProtocol)),
+    icmp: list(scalar(parseIcmp)),
+    to: addressesSchema(names).transform((to, context) =>
+      attempt(context, () => {
+        if (allAddresses(to).every(({ kind }) => kind === 'range')) return to;
+        throw new Problem('bad-address', "a service's destinations are plain addresses", 'Put the rest in a rule.');
+      }),
+    ),
+    includes: list(scalar((text) => parseKnownName('service', text, names.services))),
+    helpers: list(scalar((text) => parseWord('helper', text, [...HELPERS.keys()]))),
+    replies: list(scalar(parseReplies)),
+  });
+}
+
+export function settingsSchema(names: Names): z.ZodObject<z.ZodRawShape, z.core.$strict> & z.ZodType<WrittenSettings> {
+  const members = list(scalar(parseMember));
+  return keyed({
+    $schema: z.string(),
+    default: scalar((text) => parseKnownName('zone', text, names.zones)).describe('The zone of unknown networks.'),
+    networks: list(entrySchema(names)).describe('Which network gets which zone. The first match wins.'),
+    sets: z
+      .record(z.string(), z.union([members, keyed({ file: some(scalar((text) => text)), members })]))
+      .describe('Named sets of addresses and DNS names.'),
+    services: z.record(z.string(), serviceSchema(names)).describe('Services of your own.'),
+    'auto-reload': flag.describe('Whether a saved edit applies by itself.'),
+    'firewalld-api': flag.describe("Whether to answer the desktop's zone pickers in firewalld's name."),
+  });
+}

@@ -1,0 +1,130 @@
+// Adds or removes one item of a top-level list by cutting the text, so that all else stays byte for byte.
+import { isDeepStrictEqual } from 'node:util';
+import { isMap, isNode, isScalar, isSeq, type Node, parseDocument, stringify, type YAMLMap, type YAMLSeq } from 'yaml';
+import { Failure } from '../failure.ts';
+import { printable } from '../text.ts';
+
+export type Item = string | Record<string, string | string[]>;
+
+function parse(text: string): ReturnType<typeof parseDocument> {
+  return parseDocument(text, { schema: 'failsafe', keepSourceTokens: true });
+}
+
+function startOf(node: unknown): number {
+  return isNode(node) ? (node.range?.[0] ?? 0) : 0;
+}
+
+function lineStart(text: string, offset: number): number {
+  return offset === 0 ? 0 : text.lastIndexOf('\n', offset - 1) + 1;
+}
+
+/** The start of the line after the one in which the node's own text ends. */
+function lineAfter(text: string, node: unknown): number {
+  const last =
+    isMap(node) && !node.flow ? node.items.at(-1)?.value : isSeq(node) && !node.flow ? node.items.at(-1) : undefined;
+  if (isNode(last)) return lineAfter(text, last);
+  return text.indexOf('\n', Math.max(((node as Node).range?.[1] ?? 0) - 1, 0)) + 1;
+}
+
+function dashOf(list: YAMLSeq, index: number): number {
+  const items = list.srcToken?.type === 'block-seq' ? list.srcToken.items : [];
+  return items[index]?.start.find(({ type }) => type === 'seq-item-ind')?.offset ?? 0;
+}
+
+function cut(text: string, start: number, end: number, inserted = ''): string {
+  return text.slice(0, start) + inserted + text.slice(end);
+}
+
+function blockItem(item: Item, indent: string, comment?: string): string {
+  const lines = stringify([item], { lineWidth: 0 }).trimEnd().split('\n');
+  if (comment) lines[0] += `  # ${printable(comment)}`;
+  return lines.map((line) => `${indent}${line}\n`).join('');
+}
+
+function itemsOf(text: string, key: string): unknown[] {
+  const value = (parse(text).toJS() as Record<string, unknown> | null)?.[key];
+  if (Array.isArray(value)) return value;
+  return !value || (typeof value === 'string' && /^(?:null|~)$/i.test(value)) ? [] : [value];
+}
+
+function verified(before: string, after: string, key: string, items: unknown[]): string {
+  const rest = (text: string): object => ({ ...(parse(text).toJS() || {}), [key]: undefined });
+  const isRight =
+    parse(after).errors.length === 0 &&
+    isDeepStrictEqual(itemsOf(after, key), items) &&
+    isDeepStrictEqual(rest(before), rest(after));
+  if (isRight) return after;
+  throw new Failure(
+    `"${key}" is laid out in a way that zone cannot edit safely; write it as a list with "- ", or edit it by hand`,
+  );
+}
+
+function intoList(text: string, list: YAMLSeq, index: number, item: Item, comment?: string): string {
+  const next = list.items[index];
+  const last = list.items.at(-1) as Node | undefined;
+  if (list.flow) {
+    const at = next ? startOf(next) : (last?.range?.[1] ?? startOf(list) + 1);
+    return cut(text, at, at, next ? `${JSON.stringify(item)}, ` : `${last ? ', ' : ''}${JSON.stringify(item)}`);
+  }
+  const dash = dashOf(list, 0);
+  // After the item before, so that a comment stays with the item that it stands over.
+  const at = index > 0 ? lineAfter(text, list.items[index - 1]) : text.lastIndexOf('\n', dash) + 1;
+  const above =
+    index > 0 ? 0 : (/(?:^ *#.*\n)+(?![\s\S])/m.exec(text.slice(Math.max(at - 4096, 0), at))?.[0].length ?? 0);
+  return cut(text, at - above, at - above, blockItem(item, ' '.repeat(dash - lineStart(text, dash)), comment));
+}
+
+function inserted(
+  text: string,
+  root: YAMLMap | undefined,
+  key: string,
+  index: number,
+  item: Item,
+  comment?: string,
+): string {
+  const pair = root?.items.find((each) => isScalar(each.key) && each.key.value === key);
+  const value = pair?.value;
+  if (isSeq(value)) return intoList(text, value, index, item, comment);
+  if (!pair && root?.flow) {
+    const at = startOf(root) + 1;
+    return cut(text, at, at, `${JSON.stringify(key)}: [${JSON.stringify(item)}]${root.items.length > 0 ? ',' : ''}`);
+  }
+  if (!pair) return `${text.trim() ? text : ''}${key}:\n${blockItem(item, '  ', comment)}`;
+  const [start = 0, end = 0] = (value as Node | null)?.range ?? [];
+  const items = itemsOf(text, key);
+  if (items.length > 0 || root?.flow) {
+    return cut(
+      text,
+      start,
+      end,
+      JSON.stringify(items.toSpliced(index, 0, item)) + (text[end - 1] === '\n' ? '\n' : ''),
+    );
+  }
+  const at = lineAfter(text, pair.key);
+  return cut(cut(text, at, at, blockItem(item, '  ', comment)), start, end);
+}
+
+/** `index` is where the item is to stand; past the end, it goes last. */
+export function insertItem(source: string, key: string, wantedIndex: number, item: Item, comment?: string): string {
+  const text = source.endsWith('\n') ? source : `${source}\n`;
+  const items = itemsOf(text, key);
+  const index = Math.min(wantedIndex, items.length);
+  const { contents } = parse(text);
+  const after = inserted(text, isMap(contents) ? contents : undefined, key, index, item, comment);
+  return verified(text, after, key, items.toSpliced(index, 0, item));
+}
+
+function removed(text: string, value: unknown, index: number): string {
+  const endOf = (node: unknown): number => (node as Node).range?.[1] ?? 0;
+  if (!isSeq(value)) return cut(text, startOf(value), endOf(value), text[endOf(value) - 1] === '\n' ? '[]\n' : '[]');
+  const [previous, item, next] = [value.items[index - 1], value.items[index], value.items[index + 1]];
+  if (!value.flow) return cut(text, lineStart(text, dashOf(value, index)), lineAfter(text, item));
+  return next
+    ? cut(text, startOf(item), startOf(next))
+    : cut(text, previous ? endOf(previous) : startOf(item), endOf(item));
+}
+
+export function removeItem(source: string, key: string, index: number): string {
+  const text = source.endsWith('\n') ? source : `${source}\n`;
+  return verified(text, removed(text, parse(text).get(key, true), index), key, itemsOf(text, key).toSpliced(index, 1));
+}

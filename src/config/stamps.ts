@@ -1,0 +1,37 @@
+import { createHash } from 'node:crypto';
+import { readdirSync, readFileSync, type Stats, statSync } from 'node:fs';
+import { codeOf } from '../failure.ts';
+import type { Stamps } from './model.ts';
+
+export const MAX_FILE_BYTES = 8 * 1024 * 1024;
+
+export function digestOf(data: string | Buffer): string {
+  return createHash('sha256').update(data).digest('hex').slice(0, 16);
+}
+
+/** A folder's entries, without hidden ones and the copies that editors and package managers leave. */
+export function visibleEntries(dir: string): string[] {
+  const leftover = /^[.#]|[~#]$|\.(?:bak|old|orig|rej|save|sw[a-p]|tmp|new|disabled|dpkg-\w+|ucf-\w+|rpm\w+|pac\w+)$/i;
+  return readdirSync(dir)
+    .filter((name) => !leftover.test(name))
+    .sort();
+}
+
+export function stampFrom(stats: Stats, content: string | Buffer): string {
+  return `${stats.uid}:${stats.mode}:${digestOf(content)}`;
+}
+
+export function stampOf(path: string): string {
+  try {
+    const stats = statSync(path);
+    if (stats.isDirectory()) return stampFrom(stats, visibleEntries(path).join('/'));
+    return stampFrom(stats, stats.isFile() && stats.size <= MAX_FILE_BYTES ? readFileSync(path) : '');
+  } catch (error) {
+    return codeOf(error) ?? 'unreadable';
+  }
+}
+
+export function areCurrent(stamps: Stamps): boolean {
+  const entries = Object.entries(stamps);
+  return entries.length > 0 && entries.every(([path, stamp]) => stampOf(path) === stamp);
+}

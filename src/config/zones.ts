@@ -1,0 +1,133 @@
+import { dirname, resolve } from 'node:path';
+import { error, topOf } from './diagnostic.ts';
+import type { Discovered, Profile } from './discover.ts';
+import type { Document, Path } from './document.ts';
+import type { Files } from './files.ts';
+import type { RawRule, Rule, TableFile, Verdict, Zone } from './model.ts';
+import { foldName } from './names.ts';
+import { profileSchema, type WrittenProfile } from './profile-schema.ts';
+import { loadTableFile } from './table-file.ts';
+import { type Names, validate } from './validate.ts';
+
+const MAX_ANCESTORS = 16;
+
+/** One profile's own part of a zone. */
+interface Layer {
+  profile: Profile;
+  document: Document;
+  written: WrittenProfile;
+  tableFiles: TableFile[];
+}
+
+function rawRules({ document, written: { nft = [] } }: Layer): RawRule[] {
+  const rulesAt = (path: Path, direction: RawRule['direction'], items: string[][] = []): RawRule[] =>
+    items.flatMap((texts, index) => {
+      const origin = document.locate([...path, index]);
+      // Several rules in one value stand in a block, which starts on the line after its "|".
+      const lineOf = (offset: number): number => origin.line + (texts.length > 1 ? offset + 1 : 0);
+      return texts.map((text, offset) => ({
+        kind: 'raw',
+        direction,
+        text,
+        origin: { ...origin, line: lineOf(offset) },
+      }));
+    });
+  if (Array.isArray(nft)) return rulesAt(['nft'], 'in', nft);
+  return [
+    ...rulesAt(['nft', 'input'], 'in', nft.input),
+    ...rulesAt(['nft', 'output'], 'out', nft.output),
+    ...rulesAt(['nft', 'forward'], 'forward', nft.forward),
+  ];
+}
+
+function layerRules(layer: Layer, refusal: Record<Rule['direction'], Verdict>): Zone['rules'] {
+  const rulesOf = (key: 'deny' | 'rules' | 'allow'): Rule[] =>
+    (layer.written[key] ?? []).map((rule, index) => ({
+      ...rule,
+      kind: 'rule',
+      action: rule.action ?? (key === 'deny' ? refusal[rule.direction] : 'accept'),
+      origin: layer.document.locate([key, index]),
+    }));
+  return [...rulesOf('deny'), ...rawRules(layer), ...rulesOf('rules'), ...rulesOf('allow')];
+}
+
+/** `layers` runs from the zone's own profile to its furthest ancestor. */
+function flatten({ name, file, shipped }: Profile, layers: Layer[]): Zone {
+  const nearest = (key: keyof WrittenProfile): Layer | undefined =>
+    layers.find(({ written }) => written[key] !== undefined);
+  const policy = (key: 'incoming' | 'outgoing', otherwise: Verdict): Zone['incoming'] => ({
+    verdict: nearest(key)?.written[key] ?? otherwise,
+    origin: nearest(key)?.document.locate([key], 'key') ?? topOf(file),
+  });
+  const incoming = policy('incoming', 'drop');
+  const outgoing = policy('outgoing', 'accept');
+  const refusal = {
+    in: incoming.verdict === 'reject' ? 'reject' : 'drop',
+    out: outgoing.verdict === 'drop' ? 'drop' : 'reject',
+  } as const;
+  return {
+    name,
+    description: layers[0]?.written.description ?? '',
+    file,
+    shipped,
+    ancestors: layers.slice(1).map(({ profile }) => profile.name),
+    incoming,
+    outgoing,
+    rules: layers.flatMap((layer) => layerRules(layer, refusal)),
+    forward: nearest('forward')?.written.forward ?? [],
+    masquerade: nearest('masquerade')?.written.masquerade ?? false,
+    portForwards: layers.flatMap(({ written, document }) =>
+      (written['port-forwards'] ?? []).map((each, index) => ({
+        ...each,
+        origin: document.locate(['port-forwards', index]),
+      })),
+    ),
+    tableFiles: [...new Set(layers.flatMap((layer) => layer.tableFiles))],
+  };
+}
+
+export function resolveZones({ shipped, own }: Discovered, names: Names, files: Files): Map<string, Zone> {
+  const schema = profileSchema(names);
+  const tableFiles = new Map<string, TableFile>();
+  const layers = new Map<Profile, Layer>();
+  for (const profile of [...shipped.values(), ...own.values()]) {
+    const { document } = profile;
+    if (!document) continue;
+    const written: WrittenProfile = validate(schema, document, files.diagnostics) ?? {};
+    const used = (written.table ?? []).map((name, index) => {
+      const path = resolve(dirname(profile.file), name);
+      const table = tableFiles.get(path) ?? loadTableFile(path, document.locate(['table', index]), files);
+      tableFiles.set(path, table);
+      return table;
+    });
+    layers.set(profile, { profile, document, written, tableFiles: used });
+  }
+
+  const profiles = new Map([...shipped, ...own]);
+  function parentOf(profile: Profile): Profile | undefined {
+    // Read from the file itself, so that a cycle is reported along with the file's other faults.
+    const written = (profile.document?.data as { extends?: unknown } | undefined)?.extends;
+    const name = typeof written === 'string' ? foldName(written) : '';
+    return (name === profile.name ? shipped.get(name) : undefined) ?? profiles.get(name);
+  }
+
+  function lineage(profile: Profile): Profile[] {
+    const chain = [profile];
+    const origin = profile.document?.locate(['extends']) ?? topOf(profile.file);
+    for (let parent = parentOf(profile); parent; parent = parentOf(parent)) {
+      if (parent === profile) {
+        const message = `these zones extend each other: ${[...chain, parent].map(({ name }) => name).join(' → ')}`;
+        files.diagnostics.push(error(origin, 'cycle', message, 'Remove one "extends".'));
+      }
+      if (chain.includes(parent)) break;
+      if (chain.push(parent) > MAX_ANCESTORS + 1) {
+        files.diagnostics.push(error(origin, 'too-deep', `over ${MAX_ANCESTORS} ancestors`, 'Shorten the chain.'));
+        break;
+      }
+    }
+    return chain;
+  }
+
+  const layersOf = (profile: Profile): Layer[] => lineage(profile).flatMap((each) => layers.get(each) ?? []);
+  return new Map([...profiles].map(([name, profile]) => [name, flatten(profile, layersOf(profile))]));
+}

@@ -1,0 +1,24 @@
+import { spawnSync } from 'node:child_process';
+import { closeSync, openSync } from 'node:fs';
+import { LOCK_FILE, RUN_DIR } from '../paths.ts';
+import { makeFolder } from './files.ts';
+import { libc } from './native.ts';
+import { childEnvironment } from './programs.ts';
+
+const EXCLUSIVE_WITHOUT_WAITING = 2 | 4;
+
+/**
+ * Whoever holds this lock is the only one to change the rules: the daemon for life, or a command while there is
+ * none. Returns its descriptor, or undefined if it is taken. The kernel frees it when the holder ends.
+ */
+export function tryLock(): number | undefined {
+  makeFolder(RUN_DIR);
+  const fd = openSync(LOCK_FILE, 'w', 0o600);
+  // The lock belongs to the open file, so it stays ours when the flock program has ended.
+  const status =
+    libc()?.flock(fd, EXCLUSIVE_WITHOUT_WAITING) ??
+    spawnSync('flock', ['-n', '3'], { env: childEnvironment(), stdio: ['ignore', 'ignore', 'ignore', fd] }).status;
+  if (status === 0) return fd;
+  closeSync(fd);
+  return undefined;
+}
