@@ -1,0 +1,121 @@
+import { shortPlace } from '../config/diagnostic.ts';
+import type { Config, Entry } from '../config/model.ts';
+import { globMatches, quoted } from '../text.ts';
+import { keysOf, namesConnection, testEntry, testKey } from './match.ts';
+import { type Link, type ManualSwitch, type Opening, type Overrides, UNMANAGED_VISIT, type World } from './world.ts';
+
+export interface Binding {
+  interface: string;
+  /** Also "panic" or "off". */
+  zone: string;
+  connection: string | null;
+  source: 'mode' | 'manual' | 'entry' | 'networkmanager' | 'role' | 'default';
+  reason: string;
+  until?: number;
+}
+
+type Choice = Omit<Binding, 'interface' | 'connection'>;
+
+export const CONTAINERS_ZONE = 'containers';
+const HOTSPOT_ZONE = 'hotspot';
+
+function isCurrent(tied: ManualSwitch | Opening, link: Link, now: number): boolean {
+  return tied.interface === link.name && tied.visit === link.visit && (tied.until ?? Infinity) > now;
+}
+
+export function isInForce(tied: ManualSwitch | Opening, link: Link, now: number): boolean {
+  return isCurrent(tied, link, now) && !link.doubt;
+}
+
+/** Drops the manual switches and openings whose time or network is over. */
+export function withoutEnded(overrides: Overrides, config: Config, world: World): Overrides {
+  const lasts = (tied: ManualSwitch | Opening): boolean =>
+    world.links.some((link) => isCurrent(tied, link, world.now)) ||
+    // Whether a connection has ended cannot be told without NetworkManager.
+    (!world.managed && !tied.visit.startsWith(UNMANAGED_VISIT) && (tied.until ?? Infinity) > world.now);
+  return {
+    mode: overrides.mode,
+    manual: overrides.manual.filter((manual) => lasts(manual) && config.zones.has(manual.zone)),
+    openings: overrides.openings.filter(lasts),
+  };
+}
+
+function whyDefault(config: Config, link: Link, world: World): string {
+  if (link.doubt) return link.doubt;
+  if (link.moved) return 'another gateway answers than before';
+  if (!link.connection) return world.managed ? 'not connected' : 'NetworkManager is not running';
+  const naming = config.entries.find((entry) => namesConnection(entry, link, world));
+  const failed = naming && keysOf(naming).find((key) => testKey(key, naming, link, world) === 'fails');
+  if (naming && failed) return `${failed} differs from ${shortPlace(naming.origin)}`;
+  return link.connection.zone ? `no profile for connection.zone ${quoted(link.connection.zone)}` : 'no entry matches';
+}
+
+function matchedBy(entry: Entry, link: Link): string {
+  const byName = keysOf(entry).length === 1 && entry.when.interface;
+  return `${shortPlace(entry.origin)} matches ${quoted(byName ? link.name : (link.connection?.name ?? link.name))}`;
+}
+
+function choose(config: Config, link: Link, world: World, overrides: Overrides): Choice {
+  const byDefault = (why: string): Choice => ({
+    zone: config.defaultZone,
+    source: 'default',
+    reason: `${why}; default`,
+  });
+  const { mode } = overrides;
+  if (mode !== 'on') return { zone: mode, source: 'mode', reason: mode === 'off' ? 'zone off' : 'zone panic on' };
+
+  const manual = overrides.manual.find((each) => isInForce(each, link, world.now) && config.zones.has(each.zone));
+  if (manual) {
+    const reason = manual.trial ? 'manual switch, not confirmed' : 'manual switch';
+    return { zone: manual.zone, source: 'manual', reason, until: manual.until };
+  }
+
+  for (const entry of config.entries) {
+    const result = testEntry(entry, link, world);
+    if (result === 'holds') return { zone: entry.zone, source: 'entry', reason: matchedBy(entry, link) };
+    if (result === 'pending') return byDefault(`${shortPlace(entry.origin)} is not confirmed yet`);
+  }
+
+  const connection = link.doubt || link.moved ? undefined : link.connection;
+  if (connection?.zone && !config.entries.some((entry) => namesConnection(entry, link, world))) {
+    const zone = connection.zone.toLowerCase().normalize('NFC');
+    if (config.zones.has(zone)) return { zone, source: 'networkmanager', reason: "NetworkManager's connection.zone" };
+    return byDefault(whyDefault(config, link, world));
+  }
+  if (connection?.shared) return { zone: HOTSPOT_ZONE, source: 'role', reason: 'a shared connection' };
+  if (link.containerBridge) return { zone: CONTAINERS_ZONE, source: 'role', reason: 'a container or VM bridge' };
+  return byDefault(whyDefault(config, link, world));
+}
+
+/** The zone of each interface, and why. */
+export function decide(config: Config, world: World, overrides: Overrides): Binding[] {
+  return world.links.map((link) => {
+    const { zone, ...why } = choose(config, link, world, overrides);
+    return { interface: link.name, zone, connection: link.connection?.name ?? null, ...why };
+  });
+}
+
+export interface NamedBinding {
+  pattern: string;
+  zone: string;
+}
+
+/** Whether nft can be given this interface name: it has no escapes, and reads a final * as a wildcard. */
+export function isSpellable(name: string): boolean {
+  return /^[^"*\\\p{C}\ufffd]*$/u.test(name) && Buffer.byteLength(name) <= 15;
+}
+
+/** The bindings that depend on an interface's name alone, which the kernel can apply with no help. */
+export function namedBindings(config: Config): NamedBinding[] {
+  const all = config.entries
+    .filter((entry) => keysOf(entry).length === 1)
+    .flatMap(({ when, zone }) => (when.interface ?? []).map((pattern) => ({ pattern, zone })));
+  // Skipping one that nft cannot express would let a later, wider one take its interfaces.
+  const firstInexpressible = all.findIndex(({ pattern }) => !isSpellable(pattern.replace(/\*$/, '')));
+  return firstInexpressible < 0 ? all : all.slice(0, firstInexpressible);
+}
+
+/** The zone that the kernel gives an interface which nothing has been decided for. */
+export function restingZone(config: Config, named: NamedBinding[], name: string): string {
+  return named.find(({ pattern }) => globMatches(pattern, name))?.zone ?? config.defaultZone;
+}

@@ -1,0 +1,122 @@
+import { covers, inMerged, parseRange, parseRanges, type Range } from '../config/ip.ts';
+import type {
+  Address,
+  Addresses,
+  Config,
+  Direction,
+  Match,
+  Origin,
+  RawRule,
+  Rule,
+  Traffic,
+  Verdict,
+  Zone,
+} from '../config/model.ts';
+import { PROTOCOLS } from '../config/traffic.ts';
+import { globMatches } from '../text.ts';
+import { ESSENTIALS, LINK_LOCAL } from './essentials.ts';
+import { forwardMatch, partsOf } from './rules.ts';
+import type { Answers } from './world.ts';
+
+/** The first packet of a connection. */
+export interface Packet {
+  direction: Direction;
+  interface: string;
+  protocol: number;
+  from: Range;
+  to: Range;
+  port?: number;
+  sourcePort?: number;
+  icmpType?: number;
+  senderMac?: string;
+}
+
+export interface Surroundings {
+  config: Config;
+  /** The interface's own, with prefix lengths. */
+  addresses: string[];
+  openings?: Rule[];
+  answers?: Answers;
+}
+
+export interface Judgement {
+  verdict: Verdict;
+  by: 'essential' | 'opening' | 'port-forward' | 'rule' | 'policy';
+  /** Absent for what no file says. */
+  origin?: Origin;
+  rule?: Rule;
+  /** Hand-written nft that sees the packet and so could change the verdict. */
+  unjudged: Origin[];
+}
+
+function fitsTraffic(traffic: Traffic, packet: Packet, port: number | undefined): boolean {
+  switch (traffic.kind) {
+    case 'all':
+      return true;
+    case 'protocol':
+      return traffic.number === packet.protocol;
+    case 'icmp':
+      return (
+        packet.from.family === traffic.family &&
+        packet.protocol === PROTOCOLS.get(traffic.family === 4 ? 'icmp' : 'icmpv6') &&
+        packet.icmpType === traffic.type
+      );
+    case 'ports':
+      return (
+        PROTOCOLS.get(traffic.protocol) === packet.protocol && !!port && traffic.first <= port && port <= traffic.last
+      );
+  }
+}
+
+function fitsAddress(address: Address, ip: Range, packet: Packet, around: Surroundings): boolean {
+  const inAny = (texts: string[]): boolean => parseRanges(texts).some((range) => covers(range, ip));
+  switch (address.kind) {
+    case 'range':
+      return covers(parseRange(address.text), ip);
+    case 'mac':
+      return address.text === packet.senderMac;
+    case 'lan':
+      return inAny([...around.addresses, LINK_LOCAL]);
+    case 'set':
+      return (
+        inMerged(around.config.sets.get(address.name)?.members[ip.family] ?? [], ip) ||
+        inAny(around.answers?.get(address.name) ?? [])
+      );
+  }
+}
+
+export function matches(match: Match, packet: Packet, around: Surroundings): boolean {
+  const holds = (addresses: Addresses | undefined, ip: Range): boolean => {
+    const fits = (address: Address): boolean => fitsAddress(address, ip, packet, around);
+    return !addresses || ((addresses.any.length === 0 || addresses.any.some(fits)) && !addresses.none.some(fits));
+  };
+  return (
+    (match.family ?? packet.from.family) === packet.from.family &&
+    partsOf(match, around.config).some(
+      (part) => fitsTraffic(part.traffic, packet, packet.port) && holds(part.to, packet.to),
+    ) &&
+    (match.sourcePorts?.some((ports) => fitsTraffic(ports, packet, packet.sourcePort)) ?? true) &&
+    (match.interfaces?.some((pattern) => globMatches(pattern, packet.interface)) ?? true) &&
+    holds(match.from, packet.from) &&
+    holds(match.to, packet.to)
+  );
+}
+
+/** What a zone does with a packet. It follows the order of the chains that `nftables/` makes. */
+export function judge(zone: Zone, packet: Packet, around: Surroundings): Judgement {
+  const applies = (rule: Rule | RawRule): rule is Rule =>
+    rule.kind === 'rule' && rule.direction === packet.direction && matches(rule, packet, around);
+  // A table of the user's own sees every packet, whatever this one does with it.
+  const unjudged = zone.tableFiles.map(({ file }) => ({ file, line: 1, column: 1 }));
+  const accepted = (by: Judgement['by'], origin?: Origin): Judgement => ({ verdict: 'accept', by, origin, unjudged });
+
+  const forward = zone.portForwards.find((each) => matches(forwardMatch(each), packet, around));
+  if (forward && packet.direction === 'in') return accepted('port-forward', forward.origin);
+  if (ESSENTIALS.some(applies)) return accepted('essential');
+  if (around.openings?.some(applies)) return accepted('opening');
+  for (const rule of zone.rules) {
+    if (rule.kind === 'raw' && rule.direction === packet.direction) unjudged.push(rule.origin);
+    if (applies(rule)) return { verdict: rule.action, by: 'rule', origin: rule.origin, rule, unjudged };
+  }
+  return { ...(packet.direction === 'in' ? zone.incoming : zone.outgoing), by: 'policy', unjudged };
+}

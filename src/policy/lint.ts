@@ -1,0 +1,189 @@
+// What is allowed in a configuration, but probably not meant.
+import { type Diagnostic, shortPlace, topOf, warning } from '../config/diagnostic.ts';
+import type { Config, Entry, Zone } from '../config/model.ts';
+import { foldName, suggestion } from '../config/names.ts';
+import { globMatches, quoted } from '../text.ts';
+import { addressesIn, isPermissive, typedRules } from './rules.ts';
+import { entryCovers, ruleCovers } from './shadows.ts';
+import { type Connection, isOpenWifi } from './world.ts';
+
+/** A profile of one of these names replaces a shipped zone, which needs no entry to be of use. */
+const SHIPPED = ['public', 'home', 'work', 'trusted', 'block', 'drop', 'hotspot', 'containers'];
+
+function shadowedRules(zone: Zone, config: Config): Diagnostic[] {
+  // To overrule a parent is what a child is for.
+  const rules = typedRules(zone).filter(({ origin }) => origin.file === zone.file);
+  return rules.flatMap((rule, index) => {
+    const earlier = rules.find((each, at) => at < index && ruleCovers(each, rule, config));
+    if (!earlier) return [];
+    const place = shortPlace(earlier.origin);
+    if (earlier.action === rule.action && ruleCovers(rule, earlier, config)) {
+      return [warning(rule.origin, 'duplicate-rule', `this rule repeats ${place}`, 'Remove it.')];
+    }
+    return [
+      warning(
+        rule.origin,
+        'shadowed-rule',
+        `this rule never applies: ${place} decides first`,
+        'Narrow that one, or remove this.',
+      ),
+    ];
+  });
+}
+
+function shadowedEntries({ entries }: Config): Diagnostic[] {
+  return entries.flatMap((entry, index) => {
+    const earlier = entries.find((each, at) => at < index && entryCovers(each, entry));
+    if (!earlier) return [];
+    const place = shortPlace(earlier.origin);
+    if (earlier.zone === entry.zone && entryCovers(entry, earlier)) {
+      return [warning(entry.origin, 'duplicate-entry', `this entry repeats ${place}`, 'Remove it.')];
+    }
+    return [
+      warning(
+        entry.origin,
+        'shadowed-entry',
+        `this entry never matches: ${place} comes first`,
+        'Move it up, or remove it.',
+      ),
+    ];
+  });
+}
+
+function unused(config: Config, saved: Connection[]): Diagnostic[] {
+  const zones = [...config.zones.values()];
+  const usedZones = new Set([
+    ...SHIPPED,
+    config.defaultZone,
+    ...config.entries.map(({ zone }) => zone),
+    ...zones.flatMap(({ ancestors }) => ancestors),
+    ...saved.map(({ zone = '' }) => foldName(zone)),
+  ]);
+  const usedSets = new Set(
+    zones.flatMap(addressesIn).flatMap((address) => (address.kind === 'set' ? [address.name] : [])),
+  );
+  return [
+    ...zones
+      .filter(({ name }) => !usedZones.has(name))
+      .map(({ name, file }) =>
+        warning(
+          topOf(file),
+          'unused-profile',
+          `no network gets the zone ${quoted(name)}`,
+          'Add an entry, unless it is for "zone switch".',
+        ),
+      ),
+    ...[...config.sets.values()]
+      .filter(({ name }) => !usedSets.has(name))
+      .map(({ name, origin }) =>
+        warning(
+          origin,
+          'unused-set',
+          `no rule uses the set ${quoted(name)}`,
+          'Use it in "from" or "to", or remove it.',
+        ),
+      ),
+  ];
+}
+
+function openDefault({ zones, defaultZone, defaultOrigin }: Config): Diagnostic[] {
+  const zone = zones.get(defaultZone);
+  const admitsAll =
+    zone &&
+    typedRules(zone).find((rule) => {
+      const isEverything = rule.what.some(
+        (what) =>
+          what.kind === 'all' ||
+          (what.kind === 'protocol' && [6, 17].includes(what.number)) ||
+          (what.kind === 'ports' && what.last - what.first > 30_000),
+      );
+      return (
+        rule.action === 'accept' &&
+        rule.direction === 'in' &&
+        isEverything &&
+        (rule.from?.any.every(({ kind }) => kind === 'lan') ?? true) &&
+        !rule.interfaces
+      );
+    });
+  if (!zone || (zone.incoming.verdict !== 'accept' && !admitsAll)) return [];
+  const message = `the default zone ${quoted(defaultZone)} is wide open, and every unknown network gets it`;
+  return [
+    warning(
+      defaultOrigin ?? admitsAll?.origin ?? zone.incoming.origin,
+      'open-default',
+      message,
+      'Keep the default strict, and name the networks that you trust.',
+    ),
+  ];
+}
+
+function unknownConnections({ when, origin }: Entry, saved: Connection[]): Diagnostic[] {
+  const names = saved.map(({ name }) => name.normalize('NFC'));
+  const strangers = [
+    ...(when.connection ?? []).filter((pattern) => !names.some((name) => globMatches(pattern, name))),
+    ...(when.uuid ?? []).filter((uuid) => !saved.some((each) => each.uuid === uuid)),
+  ];
+  return strangers.map((name) =>
+    warning(
+      origin,
+      'unknown-connection',
+      `NetworkManager has no connection ${quoted(name)}`,
+      suggestion(name, names, '"zone networks" lists them.'),
+    ),
+  );
+}
+
+function couldMatch({ when }: Entry, { name, uuid, ssid, type, security }: Connection): boolean {
+  const fits = (wanted: string[] | undefined, fact: string | undefined): boolean =>
+    wanted?.some((pattern) => fact !== undefined && globMatches(pattern, fact.normalize('NFC'))) ?? true;
+  return (
+    fits(when.connection, name) &&
+    fits(when.uuid, uuid) &&
+    fits(when.ssid, ssid) &&
+    fits(when.type, type) &&
+    fits(when.security, security)
+  );
+}
+
+function lookAlikes(entry: Entry, config: Config, saved: Connection[]): Diagnostic[] {
+  const { when, zone: name, origin } = entry;
+  const zone = config.zones.get(name);
+  if (!zone || !isPermissive(zone) || name === config.defaultZone || when['gateway-mac']) return [];
+  const isAboutNetworks = when.connection || when.uuid || when.ssid || when.type;
+  const meant = isAboutNetworks ? saved.filter((each) => !each.shared && couldMatch(entry, each)) : [];
+  const takesOpen = when.security
+    ? when.security.some((security) => isOpenWifi({ security }))
+    : when.ssid && !when.connection && !when.uuid;
+  if (!when.bssid && (takesOpen || meant.some(isOpenWifi))) {
+    const message = `anyone can run an open network of this name, and it would get ${quoted(name)}`;
+    return [warning(origin, 'open-ssid', message, 'Add "security: [wpa-psk, sae]", or pin it with "gateway-mac".')];
+  }
+  const isWired =
+    when.type?.includes('ethernet') ||
+    when.connection?.some((each) => each.startsWith('Wired connection')) ||
+    meant.some(({ type, security }) => type === 'ethernet' && !security);
+  if (!isWired || when.subnet || when.security) return [];
+  const message = `a wired profile is used at any socket, so every one would get ${quoted(name)}`;
+  return [
+    warning(
+      origin,
+      'unpinned-wired',
+      message,
+      `Add "gateway-mac", or run "zone switch ${name} --remember" there instead.`,
+    ),
+  ];
+}
+
+/** `saved` are NetworkManager's connections, if it could be asked. */
+export function lint(config: Config, saved: Connection[] | undefined): Diagnostic[] {
+  return [
+    ...[...config.zones.values()].filter(({ shipped }) => !shipped).flatMap((zone) => shadowedRules(zone, config)),
+    ...shadowedEntries(config),
+    ...unused(config, saved ?? []),
+    ...openDefault(config),
+    ...config.entries.flatMap((entry) => [
+      ...(saved ? unknownConnections(entry, saved) : []),
+      ...lookAlikes(entry, config, saved ?? []),
+    ]),
+  ];
+}

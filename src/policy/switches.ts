@@ -1,0 +1,36 @@
+import type { Binding } from './decide.ts';
+
+export interface Switch {
+  interface: string;
+  connection: string | null;
+  from: string;
+  to: string;
+  reason: string;
+}
+
+function isContainerBridge(binding: Binding): boolean {
+  return binding.source === 'role' && binding.zone === 'containers';
+}
+
+/**
+ * What changes from one set of bindings to the next. An interface without a binding is in its resting zone.
+ * A container bridge is born in its zone and dies in it, which is no switch.
+ */
+export function switchesBetween(before: Binding[], after: Binding[], resting: (name: string) => string): Switch[] {
+  const earlier = new Map(before.map((binding) => [binding.interface, binding]));
+  const switches: Switch[] = [];
+  for (const binding of after) {
+    const { interface: name, zone: to, reason } = binding;
+    const previous = earlier.get(name);
+    earlier.delete(name);
+    if (!previous && isContainerBridge(binding)) continue;
+    const connection = binding.connection ?? previous?.connection ?? null;
+    switches.push({ interface: name, connection, from: previous?.zone ?? resting(name), to, reason });
+  }
+  for (const gone of earlier.values()) {
+    if (isContainerBridge(gone)) continue;
+    const { interface: name, connection, zone: from } = gone;
+    switches.push({ interface: name, connection, from, to: resting(name), reason: 'the interface is gone' });
+  }
+  return switches.filter(({ from, to }) => from !== to);
+}
