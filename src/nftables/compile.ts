@@ -1,0 +1,143 @@
+// The part of the table that a switch rewrites: which interface is in which zone, and what it is connected to.
+import { FAMILIES, mergedTexts, parseRanges } from '../config/ip.ts';
+import type { Family } from '../config/model.ts';
+import { type Binding, CONTAINERS_ZONE, isInForce, isSpellable, restingZone } from '../policy/decide.ts';
+import type { Answers, Link, Overrides, World } from '../policy/world.ts';
+import { filterHooks, panicHooks } from './frame.ts';
+import { conditionTexts, dnsSetName, words } from './match.ts';
+import { chain, collection, type NftObject, type Ruleset } from './objects.ts';
+import type { Prepared } from './prepare.ts';
+import { type CompiledZone, onwardName } from './zone-chains.ts';
+
+export interface Live {
+  bindings: Binding[];
+  world: Pick<World, 'links' | 'now'>;
+  overrides: Overrides;
+  answers: Answers;
+}
+
+type Side = 'iif' | 'oif';
+
+interface Bound {
+  link: Link;
+  binding: Binding;
+}
+
+/** A name that nft cannot spell is matched by the interface's number. */
+function interfaceTest({ name, index }: Link, side: Side): string[] {
+  if (isSpellable(name)) return [`${side}name "${name}"`];
+  return index === undefined ? [] : [`${side} ${index}`];
+}
+
+/** The kernel compares with the wall clock, so a time holds with the daemon dead and across a sleep. */
+function timeTest(operator: '<' | '>=', time: number | undefined): string {
+  return time === undefined ? '' : `meta time ${operator} ${Math.ceil(time / 1000)}`;
+}
+
+function openingRules(prepared: Prepared, { world, overrides }: Live, view: 'in' | 'published'): string[] {
+  return overrides.openings.flatMap((opening) => {
+    const link = world.links.find((each) => isInForce(opening, each, world.now));
+    const rest = words(view === 'published' ? 'ct status dnat' : '', timeTest('<', opening.until), 'accept');
+    return (link ? interfaceTest(link, 'iif') : []).flatMap((test) =>
+      conditionTexts(opening.rule, view, prepared).map((text) => words(test, text, rest)),
+    );
+  });
+}
+
+/** A chain and its verdict map, which send a packet on by the zone of its interface. */
+function selector(
+  prepared: Prepared,
+  bound: Bound[],
+  { name, side, first = [] }: { name: string; side: Side; first?: string[] },
+  verdictOf: (zone: CompiledZone) => string,
+): NftObject[] {
+  const { config, named, zones } = prepared;
+  const verdict = (zone: string): string => {
+    const compiled = zones.get(zone);
+    return compiled ? verdictOf(compiled) : 'drop';
+  };
+  const rules = [...first];
+  const elements: string[] = [];
+  for (const { link, binding } of bound) {
+    const [wanted, resting] = [verdict(binding.zone), verdict(restingZone(config, named, link.name))];
+    if (wanted === resting) continue;
+    const tests = interfaceTest(link, side);
+    if (binding.until) rules.push(...tests.map((test) => words(test, timeTest('>=', binding.until), resting)));
+    if (isSpellable(link.name)) elements.push(`"${link.name}" : ${wanted}`);
+    else rules.push(...tests.map((test) => `${test} ${wanted}`));
+  }
+  const byName = named.map(({ pattern, zone }) =>
+    words(pattern === '*' ? '' : `${side}name "${pattern}"`, verdict(zone)),
+  );
+  return [
+    collection('map', name, 'type ifname : verdict;', elements),
+    chain(name, [...rules, `${side}name vmap @${name}`, ...byName, verdict(config.defaultZone)]),
+  ];
+}
+
+function onwardSelectors(prepared: Prepared, bound: Bound[]): NftObject[] {
+  const zones = [...prepared.zones.values()].map(({ zone }) => zone);
+  const onward = (name: string, admits: (zone: string) => boolean): NftObject[] =>
+    selector(prepared, bound, { name, side: 'oif' }, ({ zone, entrances }) =>
+      admits(zone.name) ? entrances.output : 'return',
+    );
+  return [
+    ...onward('onward_any', (name) => name !== CONTAINERS_ZONE),
+    ...zones
+      .filter(({ forward }) => forward.some((name) => name !== 'any'))
+      .flatMap((zone) => onward(onwardName(zone), (name) => zone.forward.includes(name))),
+  ];
+}
+
+function lanSet(family: Family, links: Link[]): NftObject {
+  const elements = links
+    .filter(({ name }) => isSpellable(name))
+    .flatMap(({ name, addresses }) => mergedTexts(parseRanges(addresses), family).map((text) => `"${name}" . ${text}`));
+  return collection('set', `lan${family}`, `type ifname . ipv${family}_addr; flags interval;`, elements);
+}
+
+function dnsSets({ sets }: Prepared, answers: Answers): NftObject[] {
+  return sets
+    .filter(({ hosts }) => hosts.length > 0)
+    .flatMap(({ name }) =>
+      FAMILIES.map((family) => {
+        const elements = mergedTexts(parseRanges(answers.get(name) ?? []), family);
+        return collection('set', dnsSetName(name, family), `type ipv${family}_addr; flags interval;`, elements);
+      }),
+    );
+}
+
+/** The whole rule set. The mode "off" has none, and is not asked for. */
+export function compile(prepared: Prepared, live: Live): Ruleset {
+  const isPanic = live.overrides.mode === 'panic';
+  const links = new Map(live.world.links.map((link) => [link.name, link]));
+  const bound = (isPanic ? [] : live.bindings).flatMap((binding) => {
+    const link = links.get(binding.interface);
+    return link ? [{ link, binding }] : [];
+  });
+  const needsLan = ({ link, binding }: Bound): boolean =>
+    !!prepared.zones.get(binding.zone)?.usesLan || live.overrides.openings.some((each) => each.interface === link.name);
+  const lanLinks = bound.filter(needsLan).map(({ link }) => link);
+  const select = (hook: keyof CompiledZone['entrances'], side: Side, first?: string[]): NftObject[] =>
+    selector(prepared, bound, { name: `select_${hook}`, side, first }, ({ entrances }) => entrances[hook]);
+  const objects = [
+    ...(isPanic ? panicHooks(prepared.role) : filterHooks(prepared.role)),
+    ...select('input', 'iif', openingRules(prepared, live, 'in')),
+    ...select('output', 'oif'),
+    ...select('forward', 'iif', openingRules(prepared, live, 'published')),
+    ...prepared.natHooks.flatMap((hook) => select(hook, hook === 'prerouting' ? 'iif' : 'oif')),
+    ...onwardSelectors(prepared, bound),
+    ...FAMILIES.map((family) => lanSet(family, lanLinks)),
+    ...dnsSets(prepared, live.answers),
+  ];
+  const tableFiles = bound.flatMap(({ binding }) => prepared.zones.get(binding.zone)?.zone.tableFiles ?? []);
+  return {
+    objects: objects.concat(prepared.objects),
+    tableFiles: [...new Map(tableFiles.map((tableFile) => [tableFile.file, tableFile])).values()],
+  };
+}
+
+/** No interface known, and nothing asked for. */
+export function idle(mode: Overrides['mode'] = 'on', answers: Answers = new Map()): Live {
+  return { bindings: [], world: { links: [], now: 0 }, overrides: { mode, manual: [], openings: [] }, answers };
+}

@@ -1,0 +1,62 @@
+import { type Diagnostic, error, topOf } from '../config/diagnostic.ts';
+import type { Config } from '../config/model.ts';
+import { CONFIG_DIR } from '../paths.ts';
+import { atOnce } from '../steps.ts';
+import { type Outcome, runProgramSync } from '../system/programs.ts';
+import { complaintsIn } from './backend.ts';
+import { compile, idle } from './compile.ts';
+import { withoutHelpers } from './frame.ts';
+import { type Line, rulesetLines, textOf } from './objects.ts';
+import { prepare } from './prepare.ts';
+
+// The service may own the real table.
+const SCRATCH_TABLE = 'inet zone_check';
+
+function check(script: string): Outcome | undefined {
+  const direct = (text: string): Outcome => runProgramSync('nft', ['-c', '-f', '-'], text);
+  // Without privileges, a network namespace of the user's own has a kernel to ask.
+  const sandboxed = (text: string): Outcome => runProgramSync('unshare', ['-rn', 'nft', '-c', '-f', '-'], text);
+  const outcome = (process.geteuid?.() === 0 ? direct : sandboxed)(script);
+  const wasJudged = outcome.ok || (/Error: /.test(outcome.errors) && !/not permitted|too long/.test(outcome.errors));
+  return wasJudged ? outcome : undefined;
+}
+
+/** Has nft and the kernel try everything, and keep nothing. Undefined if they cannot be asked. */
+export function dryRun(config: Config): Diagnostic[] | undefined {
+  const { objects } = compile(atOnce(prepare(config)), idle());
+  const tableFiles = [...new Set([...config.zones.values()].flatMap((zone) => zone.tableFiles))];
+  // Members were checked as they were read, and the service does without a helper that the kernel lacks.
+  const helpers = new Set(objects.filter(({ kind }) => kind === 'ct helper').map(({ name }) => name));
+  const lean = withoutHelpers(objects, helpers).map((object) => ({ ...object, elements: [] }));
+  const script: Line[] = rulesetLines({ objects: lean, tableFiles }, SCRATCH_TABLE);
+  const outcome = check(textOf(script));
+  if (!outcome || outcome.ok) return outcome && [];
+  const complaints = complaintsIn(outcome.errors, script);
+  const traced = complaints.filter(({ origin }) => origin);
+  return (traced.length > 0 ? traced : complaints).map(({ message, text, origin }) =>
+    error(
+      origin ?? topOf(CONFIG_DIR),
+      'nft',
+      `nft refuses ${text ? `"${text}"` : 'the rules'}: ${message}`,
+      'See "man nft".',
+    ),
+  );
+}
+
+/** Hand-written tables whose name another program already uses. `ours` are those that zone has loaded. */
+export function takenTables(config: Config, ours: string[]): Diagnostic[] {
+  const tableFiles = new Set([...config.zones.values()].flatMap((zone) => zone.tableFiles));
+  return [...tableFiles].flatMap(({ file, tables }) =>
+    tables
+      .filter((table) => !ours.includes(table) && runProgramSync('nft', ['-t', `list table ${table}`]).ok)
+      .map((table) =>
+        error(topOf(file), 'forbidden-nft', `the table ${table} belongs to another program`, 'Rename yours.'),
+      ),
+  );
+}
+
+export function hasHandwrittenNft({ zones }: Config): boolean {
+  return [...zones.values()].some(
+    (zone) => zone.tableFiles.length > 0 || zone.rules.some(({ kind }) => kind === 'raw'),
+  );
+}

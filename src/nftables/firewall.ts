@@ -1,0 +1,253 @@
+import type { TableFile } from '../config/model.ts';
+import type { Steps } from '../steps.ts';
+import { type Backend, type Complaint, complaintsIn } from './backend.ts';
+import { withoutHelpers } from './frame.ts';
+import { type Listing, parseListing } from './listing.ts';
+import { GUARD_TABLE, keyOf, type Line, type NftObject, type Ruleset, TABLE, textOf } from './objects.ts';
+import type { Prepared } from './prepare.ts';
+import {
+  changes,
+  declare,
+  declareHelper,
+  fill,
+  removal,
+  sameTableFile,
+  tableEmptying,
+  tableRemoval,
+} from './transaction.ts';
+
+/** Rules or elements in one step of a large load: a few milliseconds' worth. */
+const SLICE = 500;
+
+export class NftError extends Error {
+  readonly complaints: Complaint[];
+
+  constructor(complaints: Complaint[]) {
+    super(
+      complaints
+        .slice(0, 3)
+        .map(({ message, text }) => (text ? `${message} (in "${text}")` : message))
+        .join('; '),
+    );
+    this.complaints = complaints;
+  }
+}
+
+/** The only writer of our tables. It remembers what it loaded, and sends the kernel the difference. */
+export class Firewall {
+  /** Counts our transactions, so that a reader can tell whether one came between. */
+  version = 0;
+  /** The hand-written tables that are loaded. */
+  tables: string[];
+  /** Conntrack helpers that this kernel lacks. */
+  readonly missingHelpers = new Set<string>();
+  /** Undefined while the kernel's state is not known; null when it is known that we have no table. */
+  inForce: Ruleset | null | undefined;
+  /** With what is staged for a large reload, and what is left to sweep after one. */
+  private loaded = new Map<string, NftObject | undefined>();
+  private tableFlags = '';
+  private readonly parked = new Set<string>();
+  private readonly backend: Backend;
+
+  constructor(backend: Backend, tables: string[]) {
+    this.backend = backend;
+    this.tables = tables;
+  }
+
+  get backendName(): Backend['name'] {
+    return this.backend.name;
+  }
+
+  /** Whether the table holds objects that are no part of the rule set in force. */
+  get isUntidy(): boolean {
+    return this.parked.size > 0;
+  }
+
+  /** Without elements. Undefined if there is no such table. */
+  list(table: string = TABLE): Listing | undefined {
+    const { ok, output } = this.backend.run(`list table ${table}`);
+    return ok ? parseListing(output) : undefined;
+  }
+
+  /** Makes the next apply rewrite everything. */
+  forget(): void {
+    this.inForce = undefined;
+  }
+
+  /** Puts a rule set in force in one transaction, or with null removes our rules. If it throws, nothing has changed. */
+  apply(wanted: Ruleset | null): void {
+    if (wanted === null) {
+      if (this.inForce !== null) this.commit([TABLE, ...this.tables].flatMap((table) => this.removalOf(table)));
+      this.settle(null);
+      return;
+    }
+    if (this.inForce) {
+      try {
+        this.update(wanted);
+        return;
+      } catch {
+        // The kernel may not hold what we thought.
+      }
+    }
+    this.rewrite(wanted);
+  }
+
+  loadGuard(text: string): void {
+    this.commit([{ text }]);
+  }
+
+  /** Returns whether there was one. This is never part of an apply: a packet could pass between the two tables. */
+  removeGuard(): boolean {
+    const isThere = this.backend.run(`list chain ${GUARD_TABLE} input`).ok;
+    if (isThere) this.commit(tableRemoval(GUARD_TABLE));
+    return isThere;
+  }
+
+  /** Loads a large configuration's objects ahead of the swap. No packet reaches them until then. */
+  *stage({ objects, suffix }: Prepared): Steps<void> {
+    const fresh = objects.filter((object) => suffix && object.name.endsWith(suffix) && !this.loaded.has(keyOf(object)));
+    const loaded = this.loaded;
+    for (const object of fresh) {
+      const size = Math.max(object.rules.length, object.elements.length, 1);
+      for (let start = 0; start < size; start += SLICE) {
+        // A rewrite has swept the table meanwhile. The swap will load the rest.
+        if (loaded !== this.loaded || !this.inForce) return;
+        const slice = {
+          ...object,
+          rules: object.rules.slice(start, start + SLICE),
+          elements: object.elements.slice(start, start + SLICE),
+        };
+        try {
+          this.commit([declare(object), ...fill(slice)]);
+        } catch {
+          // It refers to something that only the swap brings, or it is at fault and the swap will say so.
+          break;
+        }
+        this.parked.add(keyOf(object));
+        loaded.set(keyOf(object), start + SLICE < size ? undefined : object);
+        yield;
+      }
+    }
+  }
+
+  /** Removes what a large reload has left: its predecessor or, if it failed, itself. */
+  *sweep(): Steps<void> {
+    for (const object of this.inForce?.objects ?? []) this.parked.delete(keyOf(object));
+    const keys = [...this.parked];
+    const loaded = this.loaded;
+    for (const line of removal(TABLE, keys)) {
+      if (loaded !== this.loaded || !this.inForce) return;
+      this.version++;
+      if (!this.backend.run(line.text).ok) this.forget();
+      yield;
+    }
+    for (const key of keys) {
+      loaded.delete(key);
+      this.parked.delete(key);
+    }
+  }
+
+  /** Leaves the objects of a large configuration to `sweep`, since deleting them all at once takes long. */
+  park({ objects, suffix }: Prepared): void {
+    const keys = objects.filter(({ name }) => suffix && name.endsWith(suffix)).map(keyOf);
+    for (const key of keys.filter((each) => this.loaded.has(each))) this.parked.add(key);
+  }
+
+  private commit(script: Line[]): void {
+    if (script.length === 0) return;
+    this.version++;
+    const { ok, errors } = this.backend.run(textOf(script));
+    if (!ok) throw new NftError(complaintsIn(errors, script));
+  }
+
+  private removalOf(table: string): Line[] {
+    return this.list(table) ? [{ text: `delete table ${table}` }] : [];
+  }
+
+  private settle(ruleset: Ruleset | null): void {
+    this.inForce = ruleset;
+    this.tables = ruleset?.tableFiles.flatMap(({ tables }) => tables) ?? [];
+  }
+
+  private tableFileChanges(wanted: TableFile[], afresh: boolean): Line[] {
+    const kept = wanted.flatMap(({ tables }) => tables);
+    const toLoad = wanted.filter((file) => !this.inForce?.tableFiles.some((loaded) => sameTableFile(loaded, file)));
+    const making = toLoad.flatMap((file) => [
+      ...file.tables.flatMap((table) => {
+        const listing = this.list(table);
+        if (!listing) return [];
+        if (this.tables.includes(table)) return afresh ? tableRemoval(table) : tableEmptying(table, listing, file);
+        throw new NftError([
+          { message: `the table ${table} belongs to another program`, origin: file.lines[0]?.origin },
+        ]);
+      }),
+      ...file.lines,
+    ]);
+    return [...this.tables.filter((table) => !kept.includes(table)).flatMap(tableRemoval), ...making];
+  }
+
+  /** Ahead of the rules, so that one which this kernel lacks does not fail them all. */
+  private loadHelpers({ objects }: Ruleset): void {
+    for (const helper of objects) {
+      if (helper.kind !== 'ct helper' || this.loaded.has(keyOf(helper)) || this.missingHelpers.has(helper.name))
+        continue;
+      this.version++;
+      const { ok, errors } = this.backend.run(declareHelper(helper, this.tableFlags).text);
+      if (ok) this.loaded.set(keyOf(helper), helper);
+      else if (errors.includes('No such file')) this.missingHelpers.add(helper.name);
+    }
+  }
+
+  private update(wanted: Ruleset, first: Line[] = []): void {
+    if (first.length === 0) this.loadHelpers(wanted);
+    const objects = withoutHelpers(wanted.objects, this.missingHelpers);
+    const keys = new Set(objects.map(keyOf));
+    const stale = [...this.loaded.keys()].filter(
+      (key) => !keys.has(key) && !this.parked.has(key) && !key.startsWith('ct '),
+    );
+    const tableChanges = this.tableFileChanges(wanted.tableFiles, first.length > 0);
+    this.commit([...first, ...changes(this.loaded, objects), ...removal(TABLE, stale), ...tableChanges]);
+    for (const key of stale) this.loaded.delete(key);
+    for (const object of objects) {
+      this.loaded.set(keyOf(object), object);
+      this.parked.delete(keyOf(object));
+    }
+    this.settle({ objects, tableFiles: wanted.tableFiles });
+  }
+
+  /** An owned table is safe from "flush ruleset". Older nft and kernels, and an existing plain table, refuse the flags. */
+  private claimTable(): void {
+    const owned = 'flags owner,persist;';
+    this.version++;
+    this.tableFlags = this.backend.run(`add table ${TABLE} { ${owned} }`).ok ? owned : '';
+    if (!this.tableFlags) this.backend.run(`add table ${TABLE}`);
+  }
+
+  private rewrite(wanted: Ruleset): void {
+    const before = { inForce: this.inForce, loaded: this.loaded, parked: [...this.parked] };
+    this.claimTable();
+    const found = [...(this.list()?.keys() ?? [])].filter((key) => key !== 'flags');
+    const attempt = (keys: string[], first: Line[]): NftError | undefined => {
+      this.inForce = undefined;
+      this.loaded = new Map(keys.map((key) => [key, undefined]));
+      this.parked.clear();
+      try {
+        this.update(wanted, first);
+        return undefined;
+      } catch (error) {
+        if (error instanceof NftError) return error;
+        throw error;
+      }
+    };
+    const error = attempt(found, []);
+    if (!error) return;
+    // The last resort, for an object that has our name but another type, is to make the table anew.
+    const helpers = withoutHelpers(wanted.objects, this.missingHelpers).filter(({ kind }) => kind === 'ct helper');
+    const anew = [{ text: `delete table ${TABLE}` }, { text: `add table ${TABLE} { ${this.tableFlags} }` }];
+    if (!attempt([], [...anew, ...helpers.map((helper) => declareHelper(helper, this.tableFlags))])) return;
+    this.inForce = before.inForce;
+    this.loaded = before.loaded;
+    for (const key of before.parked) this.parked.add(key);
+    throw error;
+  }
+}

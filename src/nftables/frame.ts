@@ -1,0 +1,116 @@
+// The chains around the zones: the hooks, what every link needs, and the ways to refuse.
+import { FAMILIES } from '../config/ip.ts';
+import type { Direction } from '../config/model.ts';
+import { HELPERS } from '../config/traffic.ts';
+import { ESSENTIALS } from '../policy/essentials.ts';
+import { conditionTexts, ipOf, type Scope } from './match.ts';
+import { chain, dynamicSet, type NftObject } from './objects.ts';
+
+export const BLOCKED_SECONDS = 600;
+export const BLOCKED_SETS = ['blocked4', 'blocked6', 'blocked4_portless', 'blocked6_portless'];
+const BLOCKED_SIZE = 2048;
+
+export type Role = 'main' | 'guard';
+
+function hook(name: string, role: Role, rules: string[]): NftObject {
+  // Every path ends in a verdict, so the policy counts only in an emptied chain: the main table then fails shut.
+  // The guard is emptied as it is removed, and must not drop a packet at that moment.
+  const rest = role === 'main' ? 'filter + 10; policy drop;' : 'filter - 10; policy accept;';
+  return chain(name, rules, `type filter hook ${name} priority ${rest}`);
+}
+
+export function panicHooks(role: Role): NftObject[] {
+  return [
+    hook('input', role, ['iif lo accept', 'drop']),
+    hook('output', role, ['oif lo accept', 'drop']),
+    hook('forward', role, ['drop']),
+  ];
+}
+
+export function filterHooks(role: Role): NftObject[] {
+  // Only replies pass unjudged. An inbound connection meets its zone with each packet, so a stricter zone cuts it.
+  const replies = 'ct direction reply accept';
+  // What a helper expects is "related" too, but that is trust, and stays with the zone that set the helper.
+  const errors = 'ct state related meta l4proto { icmp, icmpv6 } accept';
+  const invalid = 'ct state invalid drop';
+  return [
+    hook('input', role, [
+      replies,
+      'iif lo accept',
+      'meta l4proto != tcp jump link_in',
+      errors,
+      invalid,
+      'goto select_input',
+    ]),
+    hook('output', role, [replies, 'oif lo accept', 'meta l4proto != tcp jump link_out', errors, 'goto select_output']),
+    hook('forward', role, [replies, errors, invalid, 'goto select_forward']),
+  ];
+}
+
+export function natHook(name: 'prerouting' | 'postrouting'): NftObject {
+  const priority = name === 'prerouting' ? 'dstnat' : 'srcnat';
+  return chain(name, [`goto select_${name}`], `type nat hook ${name} priority ${priority} + 10; policy accept;`);
+}
+
+export const MASQUERADE: NftObject = chain('masquerade_forwarded', [
+  'meta nfproto ipv4 fib saddr type != local masquerade',
+  'accept',
+]);
+
+export function essentialChains(scope: Scope): NftObject[] {
+  return (['in', 'out'] satisfies Direction[] as Direction[]).map((direction) => {
+    const rules = ESSENTIALS.filter((rule) => rule.direction === direction);
+    const texts = rules.flatMap((rule) => conditionTexts(rule, direction, scope));
+    return chain(
+      `link_${direction}`,
+      texts.map((text) => `${text} accept`),
+    );
+  });
+}
+
+/** Refused traffic is counted in sets of bounded size, not written to the kernel's log. */
+function recording(view: 'in' | 'published'): string[] {
+  const port = view === 'in' ? 'th dport' : 'ct original proto-dst';
+  return FAMILIES.flatMap((family) => {
+    const key = `iifname . ${ipOf(family)} saddr . meta l4proto`;
+    return [
+      ...['tcp', 'udp'].map((name) => `meta l4proto ${name} update @blocked${family} { ${key} . ${port} counter }`),
+      `meta l4proto != tcp meta l4proto != udp update @blocked${family}_portless { ${key} counter }`,
+    ];
+  });
+}
+
+export function refusalObjects(role: Role): NftObject[] {
+  const isMain = role === 'main';
+  const sets = BLOCKED_SETS.map((name) => {
+    const type = `ifname . ipv${name.includes('4') ? 4 : 6}_addr . inet_proto${name.endsWith('portless') ? '' : ' . inet_service'}`;
+    return dynamicSet(name, type, BLOCKED_SIZE, `${BLOCKED_SECONDS}s`);
+  });
+  const chains = (['in', 'published'] as const).flatMap((view) => {
+    const record = isMain ? recording(view) : [];
+    return [chain(`drop_${view}`, [...record, 'drop']), chain(`reject_${view}`, [...record, 'goto reject_quietly'])];
+  });
+  // A reset from the guard would end connections that the real zone is about to allow again.
+  const reject = chain('reject_quietly', isMain ? ['meta l4proto tcp reject with tcp reset', 'reject'] : ['drop']);
+  return [...(isMain ? sets : []), ...chains, reject];
+}
+
+/** A helper is set from a chain of its own, so that a kernel without it can be given an empty chain instead. */
+export function helperObjects(name: string, role: Role): NftObject[] {
+  const { protocol, ipv4Only } = HELPERS.get(name) ?? {};
+  const object = `helper_${name}`;
+  if (role === 'guard') return [chain(object, [])];
+  const declaration = `type "${name}" protocol ${protocol};${ipv4Only ? ' l3proto ip;' : ''}`;
+  return [
+    { kind: 'ct helper', name: object, declaration, rules: [], elements: [] },
+    chain(object, [`ct helper set "${object}"`]),
+  ];
+}
+
+export function withoutHelpers(objects: NftObject[], names: ReadonlySet<string>): NftObject[] {
+  if (names.size === 0) return objects;
+  return objects.flatMap((object) => {
+    if (!names.has(object.name)) return [object];
+    return object.kind === 'chain' ? [{ ...object, rules: [] }] : [];
+  });
+}

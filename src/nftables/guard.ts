@@ -1,0 +1,53 @@
+import { allAddresses } from '../config/addresses.ts';
+import type { Addresses, Config, Zone } from '../config/model.ts';
+import { namedBindings } from '../policy/decide.ts';
+import { addressesIn } from '../policy/rules.ts';
+import type { Answers, Mode } from '../policy/world.ts';
+import type { Steps } from '../steps.ts';
+import { compile, idle } from './compile.ts';
+import { GUARD_TABLE, tableBlock, textOf } from './objects.ts';
+import { prepare } from './prepare.ts';
+
+const HEADER = '# zone guard, format 1. Made from the configuration; edits here are lost.\n';
+
+function hasLan(addresses: Addresses | undefined): boolean {
+  return allAddresses(addresses).some(({ kind }) => kind === 'lan');
+}
+
+/** The guard does not know the subnets, so it reads each rule about `lan` in the stricter way. */
+function guarded(zone: Zone): Zone {
+  const rules = zone.rules.flatMap((rule): Zone['rules'] => {
+    if (rule.kind === 'raw') {
+      return [
+        {
+          ...rule,
+          text: rule.text.replace(
+            /("[^"]*")|\breject\b(?: with [\w -]+?(?= comment|\s*$|\s*[;}]))?/g,
+            (_, text) => text ?? 'drop',
+          ),
+        },
+      ];
+    }
+    const [from, to] = [rule.from, rule.to].map((addresses) => (hasLan(addresses) ? undefined : addresses));
+    if (rule.action === 'accept' && (from !== rule.from || to !== rule.to)) return [];
+    return [{ ...rule, from, to, log: undefined }];
+  });
+  return { ...zone, rules, masquerade: false, portForwards: zone.portForwards.filter(({ from }) => !hasLan(from)) };
+}
+
+/** The safety net as a file for `nft -f`: the default zone, and the bindings that depend on a name alone. */
+export function* guardText(config: Config, mode: Mode, answers: Answers = new Map()): Steps<string> {
+  if (mode === 'off') return `${HEADER}# zone is off: "zone on" brings the rules back.\n`;
+  const used = new Set([config.defaultZone, ...namedBindings(config).map(({ zone }) => zone)]);
+  const zones = [...used].flatMap((name) => config.zones.get(name) ?? []);
+  const setNames = zones.flatMap(addressesIn).flatMap((address) => (address.kind === 'set' ? [address.name] : []));
+  // A hand-written rule may name any set.
+  const hasRaw = zones.some(({ rules }) => rules.some((rule) => rule.kind === 'raw' && rule.text.includes('@')));
+  const sets = [...config.sets.values()].filter(({ name }) => hasRaw || setNames.includes(name));
+  const { objects } = compile(yield* prepare(config, 'guard', zones.map(guarded), sets), idle(mode, answers));
+  // Loading it over itself must lose no packet, so it is emptied in place rather than deleted.
+  const emptying = objects
+    .filter(({ kind }) => kind === 'set')
+    .map((set) => `add set ${GUARD_TABLE} ${set.name} { ${set.declaration} }\nflush set ${GUARD_TABLE} ${set.name}\n`);
+  return `${HEADER}add table ${GUARD_TABLE}\nflush table ${GUARD_TABLE}\n${emptying.join('')}${textOf(tableBlock(GUARD_TABLE, objects))}`;
+}

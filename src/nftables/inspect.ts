@@ -1,0 +1,42 @@
+import { runProgramSync } from '../system/programs.ts';
+import { compareListings, compareShape, type Listing, parseListing } from './listing.ts';
+import { GUARD_TABLE, type Ruleset, rulesetLines, TABLE, textOf } from './objects.ts';
+
+function tablesIn(ruleset: string): Map<string, Listing> {
+  const blocks = ruleset.split(/^(?=table )/m).filter((block) => block.startsWith('table '));
+  // An interface's number is listed as its name where it has one, and in an empty namespace it has none.
+  const comparable = (block: string): string => block.replace(/^\t\t([io]if) (?!"lo")\S+/gm, '\t\t$1 N');
+  return new Map(blocks.map((block) => [/^table (\S+ \S+)/.exec(block)?.[1] ?? '', parseListing(comparable(block))]));
+}
+
+/** nft rewords what it lists, so the rules that should be there are loaded into an empty namespace and listed too. */
+function listedAsNftWould(ruleset: Ruleset): Map<string, Listing> | undefined {
+  const { ok, output } = runProgramSync(
+    'unshare',
+    ['--net', 'sh', '-c', 'nft -f - && nft -s list ruleset'],
+    textOf(rulesetLines(ruleset)),
+  );
+  return ok ? tablesIn(output) : undefined;
+}
+
+/** How the kernel differs from a rule set, or from having none of our rules. It changes nothing. */
+export function kernelDifferences(ruleset: Ruleset | null): string[] {
+  const { ok, output, errors } = runProgramSync('nft', ['-s', 'list ruleset']);
+  if (!ok) throw new Error(`nft cannot list the rules: ${errors.trim()}`);
+  const found = tablesIn(output);
+  const guard = found.has(GUARD_TABLE) ? ['the guard is in force, so only the default zone gets in'] : [];
+  if (!ruleset) return [...guard, ...(found.has(TABLE) ? [`table ${TABLE} is loaded, although zone is off`] : [])];
+  const expected = listedAsNftWould(ruleset);
+  const differences = [TABLE, ...ruleset.tableFiles.flatMap(({ tables }) => tables)].flatMap((table) => {
+    const [wanted, listing] = [expected?.get(table), found.get(table)];
+    if (!listing) return [`table ${table} is missing`];
+    // A hand-written rule that names a device cannot be loaded elsewhere.
+    const each = wanted
+      ? compareListings(wanted, listing)
+      : table === TABLE
+        ? compareShape(ruleset.objects, listing, true)
+        : [];
+    return each.map((difference) => `table ${table}: ${difference}`);
+  });
+  return [...guard, ...differences];
+}

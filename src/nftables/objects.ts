@@ -1,0 +1,72 @@
+import type { Origin, TableFile } from '../config/model.ts';
+
+export const TABLE = 'inet zone';
+export const GUARD_TABLE = 'inet zone_guard';
+
+export interface Line {
+  text: string;
+  /** The user's line that this came from. */
+  origin?: Origin;
+}
+
+/** A chain, set, map or helper of our table. */
+export interface NftObject {
+  kind: 'chain' | 'set' | 'map' | 'ct helper';
+  name: string;
+  /** "type ipv4_addr; flags interval;", or a base chain's hook. */
+  declaration: string;
+  rules: Line[];
+  elements: string[];
+  /** The kernel fills it from packets, so its elements are neither loaded nor compared. */
+  dynamic?: true;
+}
+
+export interface Ruleset {
+  objects: NftObject[];
+  tableFiles: TableFile[];
+}
+
+export function chain(name: string, rules: (Line | string)[], declaration = ''): NftObject {
+  const lines = rules.map((rule) => (typeof rule === 'string' ? { text: rule } : rule));
+  return { kind: 'chain', name, declaration, rules: lines, elements: [] };
+}
+
+export function collection(kind: 'set' | 'map', name: string, declaration: string, elements: string[]): NftObject {
+  return { kind, name, declaration, rules: [], elements };
+}
+
+export function dynamicSet(name: string, type: string, size: number, timeout: string): NftObject {
+  // By default the kernel would wake each second to sweep the set.
+  const declaration = `type ${type}; size ${size}; flags dynamic,timeout; timeout ${timeout}; gc-interval 2m;`;
+  return { ...collection('set', name, declaration, []), dynamic: true };
+}
+
+/** "chain input": as nft lists it, and unique in a table. */
+export function keyOf({ kind, name }: { kind: string; name: string }): string {
+  return `${kind} ${name}`;
+}
+
+/** A name of the user's as part of an nft identifier, which cannot be quoted. Distinct names stay distinct. */
+export function identifier(name: string): string {
+  return name.replace(/[^a-z0-9_.-]+/g, (other) => `/${Buffer.from(other).toString('base64url')}/`);
+}
+
+export function textOf(lines: Line[]): string {
+  return lines.map(({ text }) => `${text}\n`).join('');
+}
+
+/** The objects as one table, the way that a person would write it. */
+export function tableBlock(table: string, objects: NftObject[]): Line[] {
+  const blocks = objects.flatMap((object): Line[] => [
+    { text: `  ${keyOf(object)} {` },
+    ...(object.declaration ? [{ text: `    ${object.declaration}` }] : []),
+    ...(object.elements.length > 0 ? [{ text: `    elements = { ${object.elements.join(',\n      ')} }` }] : []),
+    ...object.rules.map(({ text, origin }) => ({ text: `    ${text}`, origin })),
+    { text: '  }' },
+  ]);
+  return [{ text: `table ${table} {` }, ...blocks, { text: '}' }];
+}
+
+export function rulesetLines({ objects, tableFiles }: Ruleset, table: string = TABLE): Line[] {
+  return [...tableBlock(table, objects), ...tableFiles.flatMap(({ lines }) => lines)];
+}

@@ -1,0 +1,72 @@
+import { FAMILIES } from '../config/ip.ts';
+import type { AddressSet, Config, Zone } from '../config/model.ts';
+import { type NamedBinding, namedBindings } from '../policy/decide.ts';
+import type { Steps } from '../steps.ts';
+import { essentialChains, helperObjects, MASQUERADE, natHook, type Role, refusalObjects } from './frame.ts';
+import { type Scope, staticSetName } from './match.ts';
+import { collection, type NftObject } from './objects.ts';
+import { type CompiledZone, compileZone } from './zone-chains.ts';
+
+/** Rules and set members past which loading takes long enough to keep a switch waiting. */
+const LARGE = 1500;
+
+/** All that can be compiled before it is known which interface is in which zone. */
+export interface Prepared extends Scope {
+  role: Role;
+  zones: Map<string, CompiledZone>;
+  sets: AddressSet[];
+  named: NamedBinding[];
+  /** The NAT hooks that some zone needs. */
+  natHooks: ('prerouting' | 'postrouting')[];
+  objects: NftObject[];
+}
+
+function isLarge({ zones, sets }: Config): boolean {
+  const sizes = [
+    ...[...zones.values()].map(({ rules }) => rules.length),
+    ...[...sets.values()].map(({ members }) => members[4].length + members[6].length),
+  ];
+  return sizes.reduce((sum, size) => sum + size, 0) > LARGE;
+}
+
+function setObjects(set: AddressSet, scope: Scope): NftObject[] {
+  return FAMILIES.filter((family) => set.members[family].length > 0).map((family) =>
+    collection(
+      'set',
+      staticSetName(set.name, family, scope),
+      `type ipv${family}_addr; flags interval;`,
+      set.members[family],
+    ),
+  );
+}
+
+export function* prepare(
+  config: Config,
+  role: Role = 'main',
+  zones: Zone[] = [...config.zones.values()],
+  sets: AddressSet[] = [...config.sets.values()],
+): Steps<Prepared> {
+  // A large configuration is loaded bit by bit beside the one in force, under other names, and then swapped in.
+  const scope = { config, suffix: role === 'main' && isLarge(config) ? `_${config.digest.slice(0, 8)}` : '' };
+  const compiled = new Map<string, CompiledZone>();
+  for (const zone of zones) {
+    compiled.set(zone.name, compileZone(zone, scope));
+    yield;
+  }
+  const masquerades = zones.some((zone) => zone.masquerade);
+  const natHooks = [
+    ...(zones.some((zone) => zone.portForwards.length > 0) && role === 'main' ? ['prerouting' as const] : []),
+    ...(masquerades ? ['postrouting' as const] : []),
+  ];
+  const helpers = new Set([...compiled.values()].flatMap((each) => each.helpers));
+  const objects = [
+    ...natHooks.map(natHook),
+    ...(masquerades ? [MASQUERADE] : []),
+    ...essentialChains(scope),
+    ...refusalObjects(role),
+    ...[...helpers].flatMap((name) => helperObjects(name, role)),
+    ...sets.flatMap((set) => setObjects(set, scope)),
+    ...[...compiled.values()].flatMap((each) => each.objects),
+  ];
+  return { ...scope, role, zones: compiled, sets, named: namedBindings(config), natHooks, objects };
+}

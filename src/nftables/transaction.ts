@@ -1,0 +1,95 @@
+// From what is loaded and what is wanted to the commands of one transaction.
+import type { TableFile } from '../config/model.ts';
+import { isHookLine, type Listing } from './listing.ts';
+import { keyOf, type Line, type NftObject, TABLE } from './objects.ts';
+
+/** What the table holds, by key. Undefined stands for an object whose content is not known. */
+export type Loaded = ReadonlyMap<string, NftObject | undefined>;
+
+function command(verb: string, table: string, key: string, rest = ''): Line {
+  const cut = key.lastIndexOf(' ');
+  return { text: `${verb} ${key.slice(0, cut)} ${table} ${key.slice(cut + 1)}${rest}` };
+}
+
+export function declare(object: NftObject): Line {
+  return command('add', TABLE, keyOf(object), object.declaration ? ` { ${object.declaration} }` : '');
+}
+
+/** After "ct", nft takes the word "zone" for a keyword. So a helper can be made only in a block, and never deleted. */
+export function declareHelper(helper: NftObject, tableFlags: string): Line {
+  return { text: `add table ${TABLE} { ${tableFlags} ${keyOf(helper)} { ${helper.declaration} }; }` };
+}
+
+export function fill(object: NftObject): Line[] {
+  if (object.elements.length > 0) {
+    // "add element" would have nft read back every interval set first: a second, with 100,000 members.
+    const body = ` { ${object.declaration} elements = { ${object.elements.join(', ')} }; }`;
+    return [command('add', TABLE, keyOf(object), body)];
+  }
+  return object.rules.map(({ text, origin }) => ({ text: `add rule ${TABLE} ${object.name} ${text}`, origin }));
+}
+
+function sameLines(a: Line[], b: Line[]): boolean {
+  return a === b || (a.length === b.length && a.every(({ text }, index) => text === b[index]?.text));
+}
+
+function sameContent(a: NftObject, b: NftObject | undefined): boolean {
+  if (a === b) return true;
+  if (!b || !sameLines(a.rules, b.rules) || a.elements.length !== b.elements.length) return false;
+  return a.elements.every((element, index) => element === b.elements[index]);
+}
+
+/** Whatever may refer to something else is emptied before anything is deleted. */
+export function removal(table: string, keys: string[]): Line[] {
+  const isChain = (key: string): boolean => key.startsWith('chain ');
+  return [
+    ...keys.filter((key) => isChain(key) || key.startsWith('map ')).map((key) => command('flush', table, key)),
+    ...keys.filter((key) => !isChain(key)).map((key) => command('delete', table, key)),
+    ...keys.filter(isChain).map((key) => command('delete', table, key)),
+  ];
+}
+
+/**
+ * Objects are emptied and refilled in place. Deleting and re-adding a base chain, even within one transaction,
+ * loses some packets and lets others through.
+ */
+export function changes(loaded: Loaded, wanted: NftObject[]): Line[] {
+  const changed = wanted.filter(
+    (object) => object.kind !== 'ct helper' && !sameContent(object, loaded.get(keyOf(object))),
+  );
+  const isThere = (object: NftObject): boolean => loaded.has(keyOf(object));
+  // Declaring a chain again also puts its policy right.
+  const needsDeclaring = (object: NftObject): boolean =>
+    !isThere(object) || (object.kind === 'chain' && !loaded.get(keyOf(object)));
+  const refilled = changed.filter(({ dynamic }) => !dynamic);
+  return [
+    ...changed.filter(needsDeclaring).map(declare),
+    ...refilled.filter(isThere).map((object) => command('flush', TABLE, keyOf(object))),
+    ...refilled.flatMap(fill),
+  ];
+}
+
+export function tableRemoval(table: string): Line[] {
+  return [{ text: `add table ${table}` }, { text: `delete table ${table}` }];
+}
+
+export function sameTableFile(a: TableFile, b: TableFile): boolean {
+  return a.file === b.file && sameLines(a.lines, b.lines);
+}
+
+/** Empties a hand-written table before its file is loaded again, keeping the base chains that the file still has. */
+export function tableEmptying(table: string, listing: Listing, { lines }: TableFile): Line[] {
+  const written = new Set(
+    lines.flatMap(({ text }) => text.match(/\bchain\s+[\w./-]+/g) ?? []).map((key) => key.replace(/\s+/, ' ')),
+  );
+  const keys = [...listing.keys()].filter((key) => key !== 'flags');
+  const kept = keys.filter((key) => written.has(key) && listing.get(key)?.some(isHookLine));
+  return [
+    { text: `flush table ${table}` },
+    ...removal(
+      table,
+      keys.filter((key) => !kept.includes(key)),
+    ),
+    ...kept.map((key) => command('add', table, key, ' { policy accept; }')),
+  ];
+}

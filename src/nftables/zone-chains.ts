@@ -1,0 +1,153 @@
+// One zone as chains. They are the same whichever interfaces are in the zone.
+import type { Match, PortForward, Rate, RawRule, Rule, Verdict, Zone } from '../config/model.ts';
+import { HELPERS, PROTOCOLS } from '../config/traffic.ts';
+import { portsText, rateText } from '../policy/describe.ts';
+import { forwardMatch, servicesOf } from '../policy/rules.ts';
+import { addressConditions, combine, conditionTexts, ipOf, type Scope, type View, words } from './match.ts';
+import { chain, dynamicSet, identifier, type Line, type NftObject } from './objects.ts';
+
+const MAX_BURST = 5;
+
+/** Where a packet goes on to: a zone's chain, or straight to a verdict if the zone needs no chain there. */
+export interface Entrances {
+  input: string;
+  output: string;
+  forward: string;
+  prerouting: string;
+  postrouting: string;
+}
+
+export interface CompiledZone {
+  zone: Zone;
+  objects: NftObject[];
+  entrances: Entrances;
+  helpers: string[];
+  usesLan: boolean;
+}
+
+/** The selector that lets a zone's traffic on to the zones that it names. */
+export function onwardName(zone: Zone): string {
+  return `onward_${identifier(zone.name)}`;
+}
+
+function verdictText(verdict: Verdict, view: View): string {
+  if (verdict === 'accept') return verdict;
+  if (view === 'out') return verdict === 'drop' ? verdict : 'goto reject_quietly';
+  return `goto ${verdict}_${view}`;
+}
+
+function limitText(rate: Rate): string {
+  return `limit rate ${rateText(rate)} burst ${Math.min(rate.count, MAX_BURST)} packets`;
+}
+
+/** A rule with a limit or a log gets a chain, so that all its forms share one allowance. */
+function meteredRules({ limit, log, action }: Rule, zone: Zone, verdict: string): string[] {
+  return [
+    ...(limit ? [`ct state new ${limitText(limit).replace('rate', 'rate over')} return`] : []),
+    ...(log ? [`ct state new ${limitText(log)} log prefix "zone ${identifier(zone.name)} ${action}: "`] : []),
+    verdict,
+  ];
+}
+
+function natRule(forward: PortForward, scope: Scope): Line[] {
+  const { to, toPort, origin } = forward;
+  const port = toPort ? `:${toPort}` : '';
+  const host = to?.family === 6 && port ? `[${to.text}]` : to?.text;
+  const action = to ? `dnat ${ipOf(to.family)} to ${host}${port}` : `redirect to ${port}`;
+  // What merely passes through the laptop is not its to redirect.
+  return conditionTexts(forwardMatch(forward), 'in', scope).map((text) => ({
+    text: `${text} fib daddr type local ${action}`,
+    origin,
+  }));
+}
+
+export function compileZone(zone: Zone, scope: Scope): CompiledZone {
+  const named = (role: string): string => `${role}_${identifier(zone.name)}${scope.suffix}`;
+  const extras: NftObject[] = [];
+  const helpers = new Set<string>();
+  const lines: Record<View | 'forward', Line[]> = { in: [], out: [], published: [], forward: [] };
+  const watchers: Record<'in' | 'out', Set<string>> = { in: new Set(), out: new Set() };
+
+  function add(view: View, texts: string[], verdict: string, { origin }: Rule | PortForward): void {
+    for (const text of texts) lines[view].push({ text: words(text, verdict), origin });
+  }
+
+  /** Answers to searches, and the connections that a helper expects, come in on terms of the rule that allowed them. */
+  function addCompanions(rule: Rule, index: number): void {
+    const anyTraffic: Match = { ...rule, what: [{ kind: 'all' }], sourcePorts: undefined };
+    const services = servicesOf(rule, scope.config);
+    for (const name of new Set(services.flatMap((service) => service.helpers))) {
+      const { protocol, port } = HELPERS.get(name) ?? {};
+      helpers.add(name);
+      for (const side of ['in', 'out'] as const) watchers[side].add(`${protocol} dport ${port} jump helper_${name}`);
+      add('in', conditionTexts(anyTraffic, 'in', scope, [{ text: `ct helper "${name}"` }]), 'accept', rule);
+    }
+    const searches = services.flatMap((service) => service.replies);
+    if (searches.length === 0) return;
+    const asked = named(`asked${index}`);
+    extras.push(dynamicSet(asked, 'inet_service', 1024, '10s'));
+    for (const ports of searches) watchers.out.add(`udp dport ${portsText(ports)} update @${asked} { udp sport }`);
+    const fromLan =
+      rule.from?.any.length === 1 && rule.from.any[0]?.kind === 'lan'
+        ? undefined
+        : { any: [{ kind: 'lan' as const }], none: [] };
+    const answer = [{ text: `udp dport @${asked}`, protocol: PROTOCOLS.get('udp') }];
+    add(
+      'in',
+      conditionTexts(anyTraffic, 'in', scope, combine(answer, addressConditions(fromLan, 'saddr', 'in', scope))),
+      'accept',
+      rule,
+    );
+  }
+
+  function addRule(rule: Rule | RawRule, index: number): void {
+    if (rule.kind === 'raw') {
+      lines[rule.direction].push({ text: rule.text, origin: rule.origin });
+      return;
+    }
+    const isMetered = rule.limit || rule.log;
+    const meter = named(`rule${index}`);
+    if (isMetered) extras.push(chain(meter, meteredRules(rule, zone, verdictText(rule.action, rule.direction))));
+    for (const view of rule.direction === 'in' ? (['in', 'published'] as const) : (['out'] as const)) {
+      add(view, conditionTexts(rule, view, scope), isMetered ? `jump ${meter}` : verdictText(rule.action, view), rule);
+    }
+    if (rule.direction === 'in' && rule.action === 'accept') addCompanions(rule, index);
+  }
+
+  for (const forward of zone.portForwards) {
+    const texts = conditionTexts(forwardMatch(forward), 'published', scope);
+    add(forward.to ? 'published' : 'in', texts, 'ct status dnat accept', forward);
+    if (forward.to) add('in', texts, 'ct status dnat accept', forward);
+  }
+  zone.rules.forEach(addRule);
+
+  const out = [...watchers.out, ...lines.out];
+  const nat = zone.portForwards.flatMap((forward) => natRule(forward, scope));
+  const objects = [
+    ...extras,
+    chain(named('in'), [...watchers.in, ...lines.in, verdictText(zone.incoming.verdict, 'in')]),
+    chain(named('published'), [...lines.published, verdictText(zone.incoming.verdict, 'published')]),
+    chain(named('forward'), [
+      ...lines.forward,
+      ...(zone.forward.some((name) => name !== 'any') ? [`jump ${onwardName(zone)}`] : []),
+      `ct status dnat goto ${named('published')}`,
+      ...(zone.forward.includes('any') ? ['jump onward_any'] : []),
+      zone.incoming.verdict === 'reject' ? 'goto reject_quietly' : 'drop',
+    ]),
+    ...(out.length > 0 ? [chain(named('out'), [...out, verdictText(zone.outgoing.verdict, 'out')])] : []),
+    ...(nat.length > 0 ? [chain(named('nat'), [...nat, 'accept'])] : []),
+  ];
+  return {
+    zone,
+    objects,
+    helpers: [...helpers],
+    usesLan: objects.some(({ rules }) => rules.some(({ text }) => text.includes('@lan'))),
+    entrances: {
+      input: `goto ${named('in')}`,
+      output: out.length > 0 ? `goto ${named('out')}` : verdictText(zone.outgoing.verdict, 'out'),
+      forward: `goto ${named('forward')}`,
+      prerouting: nat.length > 0 ? `goto ${named('nat')}` : 'accept',
+      postrouting: zone.masquerade ? 'goto masquerade_forwarded' : 'accept',
+    },
+  };
+}
