@@ -1,0 +1,72 @@
+// The bus API. Programs are written against it: add methods, and never change one.
+
+export const SERVICE = 'org.zoneswitcher.Zone1';
+export const OBJECT = '/org/zoneswitcher/Zone1';
+export const POLKIT_ACTION = 'org.zoneswitcher.change';
+export const ERROR_PREFIX = `${SERVICE}.Error.`;
+
+export const ERROR_NAMES = {
+  failed: `${ERROR_PREFIX}Failed`,
+  usage: `${ERROR_PREFIX}InvalidArgument`,
+  noDaemon: `${ERROR_PREFIX}NotRunning`,
+  notAuthorised: `${ERROR_PREFIX}NotAuthorised`,
+} as const;
+
+interface Types {
+  s: string;
+  u: number;
+  b: boolean;
+}
+
+interface Definition {
+  /** "admin" is root, or whoever polkit lets. */
+  access: 'anyone' | 'admin' | 'root';
+  args: Record<string, keyof Types>;
+}
+
+/** Each method answers with one string of JSON. An empty string or 0 stands for an argument that is not given. */
+export const METHODS = {
+  Status: { access: 'anyone', args: {} },
+  Facts: { access: 'anyone', args: {} },
+  Blocked: { access: 'anyone', args: {} },
+  Switch: {
+    access: 'admin',
+    args: { zone: 's', interface: 's', uuid: 's', seconds: 'u', confirmSeconds: 'u', remember: 'b' },
+  },
+  Auto: { access: 'admin', args: { interface: 's' } },
+  Forget: { access: 'admin', args: { interface: 's', connection: 's' } },
+  Allow: { access: 'admin', args: { what: 's', interface: 's', from: 's', seconds: 'u', remember: 'b' } },
+  Revoke: { access: 'admin', args: { what: 's', interface: 's' } },
+  Reload: { access: 'admin', args: { confirmSeconds: 'u' } },
+  Confirm: { access: 'admin', args: {} },
+  Panic: { access: 'admin', args: { on: 'b' } },
+  Enable: { access: 'admin', args: { on: 'b' } },
+  Sync: { access: 'admin', args: {} },
+  Hook: { access: 'root', args: { action: 's', uuid: 's', tunnel: 's' } },
+} as const satisfies Record<string, Definition>;
+
+export const SIGNALS = {
+  Switched: { interface: 's', from: 's', to: 's', connection: 's', reason: 's' },
+  Changed: {},
+} as const satisfies Record<string, Definition['args']>;
+
+export type Method = keyof typeof METHODS;
+
+export type Args<M extends Method> = {
+  -readonly [Name in keyof (typeof METHODS)[M]['args']]: Types[(typeof METHODS)[M]['args'][Name] & keyof Types];
+};
+
+export function signatureOf(args: Definition['args']): string {
+  return Object.values(args).join('');
+}
+
+const NOT_GIVEN: Types = { s: '', u: 0, b: false };
+
+/** Every argument of a method, in order. */
+export function completeArgs<M extends Method>(method: M, given: Partial<Args<M>>): Args<M> {
+  const types: Definition['args'] = METHODS[method].args;
+  const values = given as Record<string, unknown>;
+  return Object.fromEntries(
+    Object.entries(types).map(([name, type]) => [name, values[name] ?? NOT_GIVEN[type]]),
+  ) as Args<M>;
+}

@@ -1,0 +1,163 @@
+import { createConnection, type Socket } from 'node:net';
+import { createReader, type Envelope, encode, type Message, NO_REPLY_EXPECTED, TYPE } from './wire.ts';
+
+export const BUS = 'org.freedesktop.DBus';
+export const PROPERTIES = 'org.freedesktop.DBus.Properties';
+
+const CALL_TIMEOUT_MS = 5000;
+
+export const NO_REPLY = `${BUS}.Error.NoReply`;
+export const DISCONNECTED = `${BUS}.Error.Disconnected`;
+
+export interface Call {
+  destination: string;
+  path: string;
+  interface: string;
+  member: string;
+  signature?: string;
+  body?: unknown[];
+}
+
+export class BusError extends Error {
+  readonly errorName: string;
+
+  constructor(errorName: string, message: string) {
+    super(message);
+    this.errorName = errorName;
+  }
+}
+
+/** Takes an interest in the calls or signals that it admits. */
+export interface Listener {
+  admits(envelope: Envelope): boolean;
+  onMessage(message: Message): void;
+}
+
+export function systemBusAddress(): string {
+  return process.env.DBUS_SYSTEM_BUS_ADDRESS || 'unix:path=/run/dbus/system_bus_socket';
+}
+
+function socketPath(address: string): string {
+  const [, kind, path] = /unix:(?:[^;]*,)?(path|abstract)=([^,;]+)/.exec(address) ?? [];
+  if (!path) throw new BusError(DISCONNECTED, `the bus address ${address} names no Unix socket`);
+  return `${kind === 'abstract' ? '\0' : ''}${decodeURIComponent(path)}`;
+}
+
+/** A bus connection whose calls time out, and all fail when it closes. */
+export class Bus {
+  /** Differs from one run of the bus to the next, as unique names do not. */
+  id = '';
+  readonly listeners = new Set<Listener>();
+  readonly closed: Promise<void>;
+  private serial = 0;
+  private readonly socket: Socket;
+  private readonly waiting = new Map<number, { destination: string; settle(reply: Message | BusError): void }>();
+
+  private constructor(socket: Socket) {
+    this.socket = socket;
+    let cause = 'the bus closed the connection';
+    socket.on('error', (error) => {
+      cause = error.message;
+    });
+    this.closed = new Promise((resolve) => {
+      socket.on('close', () => {
+        for (const { settle } of [...this.waiting.values()]) settle(new BusError(DISCONNECTED, cause));
+        resolve();
+      });
+    });
+  }
+
+  static async open(address: string = systemBusAddress()): Promise<Bus> {
+    const bus = new Bus(createConnection(socketPath(address)));
+    bus.authenticate();
+    await bus.ask('Hello').catch((error: unknown) => {
+      bus.close();
+      throw error;
+    });
+    return bus;
+  }
+
+  close(): void {
+    this.socket.destroy();
+  }
+
+  send(message: Message): number {
+    const serial = (this.serial % 0xffffffff) + 1;
+    this.serial = serial;
+    if (this.socket.writable) this.socket.write(encode({ ...message, serial }));
+    return serial;
+  }
+
+  call<Reply extends unknown[] = unknown[]>(call: Call, timeoutMs: number = CALL_TIMEOUT_MS): Promise<Reply> {
+    return new Promise((resolve, reject) => {
+      if (this.socket.destroyed) throw new BusError(DISCONNECTED, 'the bus closed the connection');
+      const serial = this.send({ ...call, type: TYPE.call });
+      const settle = (reply: Message | BusError): void => {
+        clearTimeout(timer);
+        this.waiting.delete(serial);
+        if (reply instanceof BusError) reject(reply);
+        else if (reply.type === TYPE.reply) resolve(reply.body as Reply);
+        else reject(new BusError(reply.errorName ?? '', String(reply.body?.[0] ?? reply.errorName)));
+      };
+      const timer = setTimeout(() => settle(new BusError(NO_REPLY, `${call.member} got no answer in time`)), timeoutMs);
+      this.waiting.set(serial, { destination: call.destination, settle });
+    });
+  }
+
+  /** Calls the bus itself. Its methods take strings, and sometimes flags after them. */
+  async ask<Result>(member: string, ...body: (string | number)[]): Promise<Result> {
+    const signature = body.map((value) => (typeof value === 'string' ? 's' : 'u')).join('');
+    const call = { destination: BUS, path: '/org/freedesktop/DBus', interface: BUS, member, signature, body };
+    return (await this.call<[Result]>(call))[0];
+  }
+
+  reply(call: Message, answer: Pick<Message, 'signature' | 'body'> | BusError): void {
+    if ((call.flags ?? 0) & NO_REPLY_EXPECTED) return;
+    const address = { destination: call.sender, replySerial: call.serial };
+    if (!(answer instanceof BusError)) this.send({ ...address, ...answer, type: TYPE.reply });
+    else
+      this.send({ ...address, type: TYPE.error, errorName: answer.errorName, signature: 's', body: [answer.message] });
+  }
+
+  private authenticate(): void {
+    const uid = Buffer.from(String(process.geteuid?.() ?? 0)).toString('hex');
+    this.socket.write(`\0AUTH EXTERNAL ${uid}\r\nBEGIN\r\n`);
+    const interested: Listener[] = [];
+    const read = createReader(
+      (envelope) => {
+        if (envelope.type === TYPE.reply || envelope.type === TYPE.error) return this.waiting.size > 0;
+        interested.splice(0, Infinity, ...[...this.listeners].filter((listener) => listener.admits(envelope)));
+        return interested.length > 0;
+      },
+      (message) => {
+        if (message.type === TYPE.reply || message.type === TYPE.error) this.onReply(message);
+        else for (const listener of interested) listener.onMessage(message);
+      },
+    );
+    let greeting: Buffer | undefined = Buffer.alloc(0);
+    this.socket.on('data', (chunk: Buffer) => {
+      if (!greeting) return this.readPolitely(chunk, read);
+      const bytes = Buffer.concat([greeting, chunk]);
+      const end = bytes.indexOf('\r\n');
+      greeting = end < 0 ? bytes : undefined;
+      if (end < 0) return;
+      this.id = /^OK (\w+)/.exec(bytes.toString('latin1', 0, end))?.[1] ?? '';
+      if (this.id) read(bytes.subarray(end + 2));
+      else this.socket.destroy(new Error('the bus refused the connection'));
+    });
+  }
+
+  /** Node reads a busy socket many times over before it looks at any other. */
+  private readPolitely(chunk: Buffer, read: (chunk: Buffer) => void): void {
+    read(chunk);
+    if (chunk.length < 32768) return;
+    this.socket.pause();
+    setImmediate(() => this.socket.resume());
+  }
+
+  private onReply(reply: Message): void {
+    const waiting = this.waiting.get(reply.replySerial ?? 0);
+    const mustBeFrom = waiting && (waiting.destination.startsWith(':') || waiting.destination === BUS);
+    if (!mustBeFrom || reply.sender === waiting.destination || reply.sender === BUS) waiting?.settle(reply);
+  }
+}

@@ -1,0 +1,89 @@
+import { messageOf } from '../failure.ts';
+import { takeCalls } from './callers.ts';
+import { BUS, type Bus, BusError } from './connection.ts';
+import type { Message } from './wire.ts';
+
+const DO_NOT_QUEUE = 4;
+const PRIMARY_OWNER = 1;
+
+export interface Caller {
+  name: string;
+  uid: number;
+}
+
+export interface Served {
+  /** Types by argument name, in order. */
+  args: Record<string, string>;
+  /** The type of the one result, if there is one. */
+  returns?: string;
+  run(args: unknown[], caller: Caller): unknown;
+}
+
+export interface Exported {
+  path: string;
+  interface: string;
+  methods: Record<string, Served>;
+  signals?: Record<string, Record<string, string>>;
+}
+
+function argsXml(args: Record<string, string>, direction = ''): string {
+  return Object.entries(args)
+    .map(([name, type]) => `<arg name="${name}" type="${type}"${direction && ` direction="${direction}"`}/>`)
+    .join('');
+}
+
+function interfaceXml({ interface: name, methods, signals = {} }: Exported): string {
+  const members = [
+    ...Object.entries(methods).map(
+      ([member, { args, returns }]) =>
+        `<method name="${member}">${argsXml(args, 'in')}${argsXml(returns ? { result: returns } : {}, 'out')}</method>`,
+    ),
+    ...Object.entries(signals).map(([member, args]) => `<signal name="${member}">${argsXml(args)}</signal>`),
+  ];
+  return `<interface name="${name}">\n${members.map((member) => `  ${member}\n`).join('')}</interface>\n`;
+}
+
+/** What every object has, and the folders above it too. */
+function standardInterfaces(path: string, exported: Exported[]): Exported[] {
+  const prefix = path === '/' ? path : `${path}/`;
+  const children = exported
+    .filter((each) => each.path.startsWith(prefix))
+    .map((each) => each.path.slice(prefix.length).split('/')[0]);
+  const introspect = (): string => {
+    const interfaces = [...exported.filter((each) => each.path === path), ...standard].map(interfaceXml);
+    return `<node>\n${interfaces.join('')}${[...new Set(children)].map((name) => `<node name="${name}"/>\n`).join('')}</node>\n`;
+  };
+  const standard: Exported[] = [
+    { path, interface: `${BUS}.Introspectable`, methods: { Introspect: { args: {}, returns: 's', run: introspect } } },
+    { path, interface: `${BUS}.Peer`, methods: { Ping: { args: {}, run: () => undefined } } },
+  ];
+  return standard;
+}
+
+function find(call: Message, exported: Exported[]): Served {
+  const { path = '/', member = '', signature = '' } = call;
+  const fits = (each: Exported): boolean =>
+    each.path === path && (call.interface ?? each.interface) === each.interface && Object.hasOwn(each.methods, member);
+  const method = (exported.find(fits) ?? standardInterfaces(path, exported).find(fits))?.methods[member];
+  if (!method) throw new BusError(`${BUS}.Error.UnknownMethod`, `no method ${member} at ${path}`);
+  const expected = Object.values(method.args).join('');
+  if (signature !== expected)
+    throw new BusError(`${BUS}.Error.InvalidArgs`, `${member} takes "${expected}", not "${signature}"`);
+  return method;
+}
+
+/** Answers calls to these objects, under a name that nobody else has. */
+export async function serve(bus: Bus, name: string, exported: Exported[]): Promise<void> {
+  async function answer(call: Message, uid: number): Promise<void> {
+    try {
+      const { run, returns } = find(call, exported);
+      const result = await run(call.body ?? [], { name: call.sender ?? '', uid });
+      bus.reply(call, returns ? { signature: returns, body: [result] } : {});
+    } catch (error) {
+      bus.reply(call, error instanceof BusError ? error : new BusError(`${BUS}.Error.Failed`, messageOf(error)));
+    }
+  }
+  takeCalls(bus, (call, uid) => void answer(call, uid));
+  if ((await bus.ask('RequestName', name, DO_NOT_QUEUE)) !== PRIMARY_OWNER)
+    throw new Error(`another program is ${name}`);
+}

@@ -1,0 +1,58 @@
+import { lookup } from 'node:dns/promises';
+import type { AddressSet } from '../config/model.ts';
+import type { Answers } from '../policy/world.ts';
+
+/** The addresses of the DNS names in sets. Nothing ever waits for them. */
+export class HostNames {
+  /** Names whose latest look-up failed. */
+  readonly failing = new Set<string>();
+  private readonly addresses: Map<string, string[]>;
+  private hosts: string[] = [];
+  private isRunning = false;
+  private isStale = false;
+  private readonly onChange: () => void;
+
+  constructor(known: Iterable<[string, string[]]>, onChange: () => void) {
+    this.addresses = new Map(known);
+    this.onChange = onChange;
+  }
+
+  get known(): [string, string[]][] {
+    return [...this.addresses];
+  }
+
+  answersFor(sets: Iterable<AddressSet>): Answers {
+    const named = [...sets].filter(({ hosts }) => hosts.length > 0);
+    return new Map(named.map(({ name, hosts }) => [name, hosts.flatMap((host) => this.addresses.get(host) ?? [])]));
+  }
+
+  refresh(sets: Iterable<AddressSet>): void {
+    this.hosts = [...new Set([...sets].flatMap(({ hosts }) => hosts))];
+    const wanted = new Set(this.hosts);
+    for (const host of [...this.addresses.keys(), ...this.failing].filter((each) => !wanted.has(each))) {
+      this.addresses.delete(host);
+      this.failing.delete(host);
+    }
+    this.isStale = true;
+    if (!this.isRunning) void this.resolveAll();
+  }
+
+  // One at a time: a look-up holds one of the four threads that file writes need too.
+  private async resolveAll(): Promise<void> {
+    this.isRunning = true;
+    while (this.isStale) {
+      this.isStale = false;
+      for (const host of this.hosts) {
+        const found = await lookup(host, { all: true }).catch(() => []);
+        const before = `${this.failing.has(host)} ${this.addresses.get(host)}`;
+        if (found.length === 0) this.failing.add(host);
+        else {
+          this.failing.delete(host);
+          this.addresses.set(host, found.map(({ address }) => address).sort());
+        }
+        if (before !== `${this.failing.has(host)} ${this.addresses.get(host)}`) this.onChange();
+      }
+    }
+    this.isRunning = false;
+  }
+}

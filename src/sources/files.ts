@@ -1,0 +1,65 @@
+import { existsSync, realpathSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { type FSWatcher, watch } from 'chokidar';
+
+/** An editor's save is several steps, and a deployment several files. */
+const QUIET_MS = 200;
+
+function withTarget(path: string): string[] {
+  try {
+    return [path, realpathSync(path)];
+  } catch {
+    return [path];
+  }
+}
+
+function nearestFolder(path: string): string {
+  const dir = dirname(path);
+  return existsSync(dir) ? dir : nearestFolder(dir);
+}
+
+/** Watches the configuration folder, whether or not it exists yet, and the files elsewhere that it refers to. */
+export class FileWatch {
+  private watcher: FSWatcher | undefined;
+  private watched = '';
+  private timer: NodeJS.Timeout | undefined;
+  private readonly dir: string;
+  private readonly onChange: () => void;
+
+  constructor(dir: string, onChange: () => void) {
+    this.dir = dir;
+    this.onChange = onChange;
+  }
+
+  follow(paths: string[]): void {
+    const all = [...new Set([this.dir, ...paths].flatMap(withTarget))];
+    const wanted = all.filter((path) => !path.startsWith(`${this.dir}/`));
+    // A folder that is replaced leaves its watch behind on the old one.
+    const key = all.map((path) => `${path} ${existsSync(path)}`).join('\n');
+    if (key === this.watched) return;
+    this.watched = key;
+    const isWithin = (inner: string, outer: string): boolean => `${inner}/`.startsWith(`${outer}/`);
+    const ignored = (path: string): boolean => !wanted.some((each) => isWithin(path, each) || isWithin(each, path));
+    const previous = this.watcher;
+    // Their folders are watched, since a file may be replaced or not be there yet.
+    const roots = [...new Set(wanted.map(nearestFolder))];
+    void (previous?.close() ?? Promise.resolve()).then(() => {
+      if (key !== this.watched) return;
+      void this.watcher?.close();
+      this.watcher = watch(roots, { ignored, ignoreInitial: true, depth: 4, atomic: false })
+        .on('all', () => this.checkSoon())
+        // A change of owner or mode is no event of its own.
+        .on('raw', (_event, name, details) => {
+          const { watchedPath = '' } = details as { watchedPath?: string };
+          if (!ignored(`${watchedPath}/${name}`) || all.includes(watchedPath)) this.checkSoon();
+        })
+        .on('ready', () => this.checkSoon())
+        .on('error', () => this.checkSoon());
+    });
+  }
+
+  checkSoon(): void {
+    clearTimeout(this.timer);
+    this.timer = setTimeout(this.onChange, QUIET_MS);
+  }
+}

@@ -1,0 +1,122 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { runProgram } from '../system/programs.ts';
+
+/** The pauses between looks at the neighbour table. The kernel asks three times, a second apart. */
+const LOOKS_MS = [0, 10, 40, 150, 400, 600, 1000];
+const RETRY_MS = { first: 1000, longest: 60_000 };
+
+export type AskGateway = (name: string, gateway: string, isWanted: () => boolean) => Promise<string | undefined>;
+
+/** Has the kernel ask who is at an address, and waits for the answer. What it knew before may be another network's. */
+export const askGateway: AskGateway = async (name, gateway, isWanted) => {
+  const neigh = (verb: string, ...more: string[]): ReturnType<typeof runProgram> =>
+    runProgram('ip', ['neigh', verb, 'to', gateway, 'dev', name, ...more]);
+  await neigh('flush');
+  for (const [look, pause] of LOOKS_MS.entries()) {
+    await delay(pause);
+    const { output } = await neigh('show');
+    // An entry made by hand answers on every network.
+    if (!isWanted() || /PERMANENT|NOARP/.test(output)) return undefined;
+    const mac = /lladdr (\S+).* (?:REACHABLE|STALE|DELAY|PROBE)/.exec(output)?.[1];
+    if (mac) return mac;
+    if (look === 0) await neigh('replace', 'use');
+  }
+  return undefined;
+};
+
+export interface Sighting {
+  /** Changes with each new connection. */
+  activation: string;
+  /** Changes when the far end could have been exchanged under one connection: a lost carrier, a sleep. */
+  stretch: string;
+  isUp: boolean;
+  gateways: string[];
+  bssid?: string;
+  /** Whether an access point has to prove that it belongs to the network. */
+  isSecured: boolean;
+}
+
+export interface Finding {
+  macs: string[];
+  probing: boolean;
+  /** Whether the gateway from before an interruption has answered again. */
+  continuity: 'same' | 'checking' | 'moved';
+}
+
+interface Probe {
+  mac?: string;
+  isDone: boolean;
+}
+
+interface Tracked extends Pick<Sighting, 'activation' | 'stretch' | 'bssid'> {
+  probes: Map<string, Probe>;
+  /** The gateways before an interruption, until one of them is back. */
+  expected: string[];
+}
+
+function macsOf({ probes }: Tracked): string[] {
+  return [...new Set([...probes.values()].flatMap(({ mac }) => mac ?? []))];
+}
+
+/** Which router is at the far end of each link. */
+export class Gateways {
+  private readonly tracked = new Map<string, Tracked>();
+  private readonly running = new Set<Promise<void>>();
+  private readonly ask: AskGateway;
+  private readonly onChange: () => void;
+
+  constructor(ask: AskGateway, onChange: () => void) {
+    this.ask = ask;
+    this.onChange = onChange;
+  }
+
+  /** What is known of a link's gateways. It starts to find out what is not. */
+  observe(name: string, sighting: Sighting): Finding {
+    const { activation, stretch, bssid, gateways } = sighting;
+    const earlier = this.tracked.get(name);
+    const link: Tracked =
+      earlier?.activation === activation ? earlier : { activation, stretch, bssid, probes: new Map(), expected: [] };
+    this.tracked.set(name, link);
+    if (link.stretch !== stretch || !sighting.isUp) {
+      if (link.expected.length === 0) link.expected = macsOf(link);
+      link.probes.clear();
+    }
+    const hasRoamed = !!bssid && !!link.bssid && bssid !== link.bssid;
+    if (hasRoamed && !sighting.isSecured) link.probes.clear();
+    link.stretch = stretch;
+    link.bssid = bssid ?? link.bssid;
+
+    for (const gateway of link.probes.keys()) if (!gateways.includes(gateway)) link.probes.delete(gateway);
+    for (const gateway of sighting.isUp ? gateways : []) {
+      const known = link.probes.get(gateway);
+      if (!known || hasRoamed) this.start(name, link, gateway, { isDone: false, ...known }, RETRY_MS.first);
+    }
+
+    const macs = macsOf(link);
+    if (macs.some((mac) => link.expected.includes(mac))) link.expected = [];
+    const probing = !sighting.isUp || [...link.probes.values()].some(({ isDone }) => !isDone);
+    return { macs, probing, continuity: link.expected.length === 0 ? 'same' : probing ? 'checking' : 'moved' };
+  }
+
+  keepOnly(names: string[]): void {
+    for (const name of this.tracked.keys()) if (!names.includes(name)) this.tracked.delete(name);
+  }
+
+  async settled(): Promise<void> {
+    await Promise.all(this.running);
+  }
+
+  private start(name: string, link: Tracked, gateway: string, probe: Probe, retryMs: number): void {
+    link.probes.set(gateway, probe);
+    const isWanted = (): boolean => this.tracked.get(name) === link && link.probes.get(gateway) === probe;
+    const running = this.ask(name, gateway, isWanted).then((mac) => {
+      this.running.delete(running);
+      if (!isWanted()) return;
+      Object.assign(probe, { mac, isDone: true });
+      this.onChange();
+      const again = (): void => this.start(name, link, gateway, probe, Math.min(retryMs * 2, RETRY_MS.longest));
+      if (!mac) setTimeout(() => isWanted() && again(), retryMs).unref();
+    });
+    this.running.add(running);
+  }
+}

@@ -1,0 +1,189 @@
+import type { Bus } from '../bus/connection.ts';
+import { follow } from '../bus/follow.ts';
+import type { Message } from '../bus/wire.ts';
+import {
+  type Activation,
+  activationsIn,
+  KEPT,
+  NM,
+  type Objects,
+  type Properties,
+  type Settings,
+} from './nm-objects.ts';
+
+const RETRY_MS = 500;
+const BARRIER_TIMEOUT_MS = 2000;
+
+type Interfaces = Record<string, Properties>;
+
+interface Fetched {
+  source: Activation['settingsFrom'];
+  settings?: Settings;
+  isStale: boolean;
+}
+
+/** A copy of NetworkManager's objects, kept current by its signals. */
+export class NetworkManager {
+  /** Undefined while NetworkManager is not known. */
+  objects: Objects | undefined;
+  private bus: Bus | undefined;
+  private owner: string | undefined;
+  /** Signals that came while the whole was being read. */
+  private backlog: Message[] | undefined;
+  private readonly fetched = new Map<string, Fetched>();
+  private readonly reads = new Set<Promise<unknown>>();
+  private readonly onChange: () => void;
+
+  constructor(onChange: () => void) {
+    this.onChange = onChange;
+  }
+
+  /** Names this run of NetworkManager, whose object paths the next run will use again. */
+  get run(): string {
+    return `${this.bus?.id}${this.owner}`;
+  }
+
+  async attach(bus: Bus): Promise<void> {
+    this.bus = bus;
+    await follow(bus, NM, {
+      onOwner: (owner) => {
+        this.owner = owner;
+        this.readAgain();
+      },
+      onSignal: (signal) => {
+        if (this.backlog) this.backlog.push(signal);
+        else if (this.absorb(signal)) this.changed();
+      },
+    });
+  }
+
+  settingsOf(activation: Activation): Settings | undefined {
+    return this.fetched.get(activation.key)?.settings;
+  }
+
+  /** Forgets everything, and asks for it anew. */
+  readAgain(): void {
+    this.objects = undefined;
+    this.fetched.clear();
+    this.backlog = this.owner ? [] : undefined;
+    if (this.backlog) this.track(this.readAll(this.backlog));
+    this.onChange();
+  }
+
+  /** Resolves when no answer is outstanding. */
+  async settled(): Promise<void> {
+    while (this.reads.size > 0) await Promise.all(this.reads);
+  }
+
+  /** An answer comes after every signal that was sent before it, so then the copy is as new as the question. */
+  async catchUp(): Promise<boolean> {
+    const { bus, owner } = this;
+    const ping = {
+      destination: owner ?? 'org.freedesktop.DBus',
+      path: '/',
+      interface: 'org.freedesktop.DBus.Peer',
+      member: 'Ping',
+    };
+    const answered = await bus?.call(ping, BARRIER_TIMEOUT_MS).then(
+      () => true,
+      () => false,
+    );
+    await this.settled();
+    return answered || !this.objects;
+  }
+
+  private track(read: Promise<void>): void {
+    const tracked = read.finally(() => this.reads.delete(tracked));
+    this.reads.add(tracked);
+  }
+
+  private async ask<Result>(path: string, name: string, member: string, flags?: number): Promise<Result | undefined> {
+    const args = flags === undefined ? {} : { signature: 'u', body: [flags] };
+    const reply = this.bus?.call<[Result]>({ destination: this.owner ?? NM, path, interface: name, member, ...args });
+    return (await reply?.catch(() => undefined))?.[0];
+  }
+
+  private async readAll(backlog: Message[]): Promise<void> {
+    const all = await this.ask<Record<string, Interfaces>>(
+      '/org/freedesktop',
+      'org.freedesktop.DBus.ObjectManager',
+      'GetManagedObjects',
+    );
+    if (backlog !== this.backlog) return;
+    if (!all) {
+      setTimeout(() => backlog === this.backlog && this.readAgain(), RETRY_MS).unref();
+      return;
+    }
+    this.objects = new Map();
+    for (const [path, interfaces] of Object.entries(all)) this.add(path, interfaces);
+    // Some are older than the answer, but each later change has its signal too, so the last word is right.
+    for (const signal of backlog) this.absorb(signal);
+    this.backlog = undefined;
+    this.changed();
+  }
+
+  private add(path: string, interfaces: Interfaces): boolean {
+    let isNews = false;
+    for (const [name, properties] of Object.entries(interfaces)) {
+      const keys = (KEPT.get(name) ?? []).filter((key) => key in properties);
+      if (keys.length === 0) continue;
+      const object = this.objects?.get(path) ?? {};
+      for (const key of keys) object[key] = properties[key];
+      this.objects?.set(path, object);
+      // Access points come and go with every scan. The one in use is news through its device.
+      isNews ||= !name.endsWith('.AccessPoint');
+    }
+    return isNews;
+  }
+
+  /** Returns whether it could matter. */
+  private absorb({ member, path = '', interface: name = '', body = [] }: Message): boolean {
+    const [first, second] = body;
+    if (member === 'InterfacesAdded') return this.add(String(first), second as Interfaces);
+    if (member === 'InterfacesRemoved')
+      return !!this.objects?.delete(String(first)) && !String(first).includes('/AccessPoint/');
+    if (member === 'PropertiesChanged' && typeof first === 'string') {
+      return (
+        this.add(path, { [first]: second as Properties }) ||
+        (first.endsWith('.AccessPoint') && ['Ssid', 'HwAddress'].some((key) => key in (second as Properties)))
+      );
+    }
+    // This comes before the property's own change, and is the first word of a connection going down.
+    if (member === 'StateChanged' && path !== '/org/freedesktop/NetworkManager')
+      return this.add(path, { [name]: { State: first } });
+    if (member !== 'Updated') return false;
+    for (const fetched of this.fetched.values()) fetched.isStale = true;
+    return true;
+  }
+
+  private changed(): void {
+    const current = activationsIn(this.objects ?? new Map()).filter(({ phase }) => phase !== 'down');
+    for (const key of this.fetched.keys()) {
+      if (!current.some((activation) => activation.key === key)) this.fetched.delete(key);
+    }
+    for (const { key, uuid, settingsFrom } of current) {
+      const fetched = this.fetched.get(key) ?? { source: settingsFrom, isStale: true };
+      this.fetched.set(key, fetched);
+      if (fetched.isStale) this.track(this.fetchSettings(fetched, uuid));
+    }
+    this.onChange();
+  }
+
+  private async fetchSettings(fetched: Fetched, uuid: string): Promise<void> {
+    const { device, profile = '/' } = fetched.source;
+    fetched.isStale = false;
+    const settings = await (device
+      ? this.ask<Settings>(device, `${NM}.Device`, 'GetAppliedConnection', 0)
+      : this.ask<Settings>(profile, `${NM}.Settings.Connection`, 'GetSettings'));
+    // The device may have gone on to another connection by the time that it answers.
+    if (settings && (settings.connection?.uuid ?? uuid) === uuid) {
+      fetched.settings = settings;
+      this.onChange();
+    } else {
+      setTimeout(() => {
+        fetched.isStale = true;
+        this.changed();
+      }, RETRY_MS).unref();
+    }
+  }
+}

@@ -1,0 +1,175 @@
+// What NetworkManager's objects mean.
+import { isUtf8 } from 'node:buffer';
+import type { Connection } from '../policy/world.ts';
+
+export const NM = 'org.freedesktop.NetworkManager';
+
+export type Properties = Record<string, unknown>;
+export type Settings = Record<string, Properties | undefined>;
+
+/** By path, with the properties of all of an object's interfaces together. */
+export type Objects = Map<string, Properties>;
+
+const IP_CONFIGS = ['Ip4Config', 'Ip6Config'];
+
+export const KEPT: ReadonlyMap<string, string[]> = new Map([
+  [NM, ['PrimaryConnection']],
+  [
+    `${NM}.Device`,
+    [
+      'Interface',
+      'IpInterface',
+      'State',
+      'Real',
+      'ActiveConnection',
+      'Ip4Connectivity',
+      'Ip6Connectivity',
+      ...IP_CONFIGS,
+    ],
+  ],
+  [`${NM}.Device.Wired`, ['Carrier']],
+  [`${NM}.Device.Wireless`, ['ActiveAccessPoint']],
+  [`${NM}.AccessPoint`, ['Ssid', 'HwAddress']],
+  [
+    `${NM}.Connection.Active`,
+    ['Id', 'Uuid', 'Type', 'State', 'StateFlags', 'Vpn', 'Connection', 'Devices', ...IP_CONFIGS],
+  ],
+  [`${NM}.IP4Config`, ['AddressData', 'Gateway']],
+  [`${NM}.IP6Config`, ['AddressData', 'Gateway']],
+]);
+
+const DEVICE = { prepare: 40, ipConfig: 70, activated: 100 };
+const ACTIVE = { activating: 1, activated: 2 };
+const EXTERNAL = 0x80;
+const CONNECTIVITY = { portal: 2, full: 4 };
+
+const TYPES = new Map([
+  ['802-11-wireless', 'wifi'],
+  ['802-3-ethernet', 'ethernet'],
+]);
+const KEY_MANAGEMENT = new Map([
+  ['none', 'wep'],
+  ['ieee8021x', 'wep'],
+  ['wpa-eap-suite-b-192', 'wpa-eap'],
+]);
+
+/** A connection on a device, or a VPN. */
+export interface Activation {
+  key: string;
+  name: string;
+  uuid: string;
+  type: string;
+  /** "joining" is before the network has let us in, and so before it has proved anything. */
+  phase: 'joining' | 'configuring' | 'up' | 'down';
+  /** Absent for a VPN, whose devices are those that carry it. */
+  interface?: string;
+  carriers: string[];
+  /** Made by another program, such as a container engine's bridge. */
+  external: boolean;
+  primary: boolean;
+  carrier: boolean;
+  addresses: string[];
+  gateways: string[];
+  portal?: boolean;
+  accessPoint?: Properties;
+  settingsFrom: { device?: string; profile?: string };
+}
+
+function text(value: unknown): string | undefined {
+  return typeof value === 'string' && value !== '' ? value : undefined;
+}
+
+function interfaceOf(device: Properties | undefined): string | undefined {
+  return text(device?.IpInterface) ?? text(device?.Interface);
+}
+
+function devicePhase(state: number, activeState: number): Activation['phase'] {
+  if (state < DEVICE.prepare || state > DEVICE.activated || activeState > ACTIVE.activated) return 'down';
+  if (state < DEVICE.ipConfig) return 'joining';
+  return state < DEVICE.activated ? 'configuring' : 'up';
+}
+
+function vpnPhase(state: number): Activation['phase'] {
+  if (state === ACTIVE.activated) return 'up';
+  return state === ACTIVE.activating ? 'joining' : 'down';
+}
+
+function portalOf(device: Properties | undefined): boolean | undefined {
+  const found = [device?.Ip4Connectivity, device?.Ip6Connectivity];
+  if (found.includes(CONNECTIVITY.portal)) return true;
+  return found.includes(CONNECTIVITY.full) ? false : undefined;
+}
+
+function activation(objects: Objects, path: string, active: Properties, devicePath?: string): Activation {
+  const at = (reference: unknown): Properties | undefined => objects.get(String(reference));
+  const device = at(devicePath);
+  const configs = IP_CONFIGS.map((key) => at(device?.[key]) ?? at(active[key]));
+  const addresses = configs.flatMap((config) => (config?.AddressData ?? []) as { address: string; prefix: number }[]);
+  return {
+    key: `${path} ${active.Uuid} ${devicePath ?? ''}`,
+    name: String(active.Id ?? ''),
+    uuid: String(active.Uuid ?? ''),
+    type: connectionType(String(active.Type ?? '')),
+    phase: device ? devicePhase(Number(device.State), Number(active.State)) : vpnPhase(Number(active.State)),
+    interface: interfaceOf(device),
+    carriers: ((active.Devices ?? []) as string[]).flatMap((each) => interfaceOf(at(each)) ?? []),
+    external: (Number(active.StateFlags) & EXTERNAL) !== 0,
+    primary: at('/org/freedesktop/NetworkManager')?.PrimaryConnection === path,
+    carrier: device?.Carrier !== false,
+    addresses: addresses.map(({ address, prefix }) => `${address}/${prefix}`),
+    gateways: configs.flatMap((config) => text(config?.Gateway) ?? []),
+    portal: portalOf(device),
+    accessPoint: at(device?.ActiveAccessPoint),
+    settingsFrom: { device: devicePath, profile: text(active.Connection) },
+  };
+}
+
+export function activationsIn(objects: Objects): Activation[] {
+  const activations: Activation[] = [];
+  for (const [path, object] of objects) {
+    const activePath = text(object.ActiveConnection) ?? '';
+    const active = objects.get(activePath);
+    if (object.Vpn) activations.push(activation(objects, path, object));
+    else if (active && !active.Vpn) activations.push(activation(objects, activePath, active, path));
+  }
+  return activations;
+}
+
+export function interfacesIn(objects: Objects): string[] {
+  return [...objects.values()].flatMap((object) => (object.Real === false ? [] : (interfaceOf(object) ?? [])));
+}
+
+export function connectionType(type: string): string {
+  return TYPES.get(type) ?? type;
+}
+
+function ssidText(bytes: unknown): string | undefined {
+  if (!Buffer.isBuffer(bytes) || bytes.length === 0) return undefined;
+  return bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1');
+}
+
+function securityOf(type: string, settings: Settings): string | undefined {
+  if (type !== 'wifi') return settings['802-1x'] && 'wpa-eap';
+  const keys = text(settings['802-11-wireless-security']?.['key-mgmt']);
+  return keys ? (KEY_MANAGEMENT.get(keys) ?? keys) : 'open';
+}
+
+export type Identity = Pick<Activation, 'name' | 'uuid' | 'type' | 'portal' | 'accessPoint'>;
+
+export function connectionOf(
+  { name, uuid, type, portal, accessPoint }: Identity,
+  settings: Settings | undefined,
+): Connection {
+  return {
+    name,
+    uuid: uuid.toLowerCase(),
+    type,
+    zone: text(settings?.connection?.zone),
+    // There is no access point for a moment while roaming.
+    ssid: ssidText(accessPoint?.Ssid) ?? ssidText(settings?.['802-11-wireless']?.ssid),
+    bssid: text(accessPoint?.HwAddress)?.toLowerCase(),
+    security: settings && securityOf(type, settings),
+    portal,
+    shared: settings?.ipv4?.method === 'shared' || settings?.ipv6?.method === 'shared',
+  };
+}

@@ -1,0 +1,92 @@
+import { createTask, type ScheduledTask } from 'node-cron';
+import { libc, whenReadable } from '../system/native.ts';
+
+const REALTIME = 0;
+const NONBLOCKING_CLOEXEC = 0o4000 | 0o2000000;
+const ABSOLUTE_CANCEL_ON_SET = 1 | 2;
+const FAR_FUTURE = 2 ** 31 - 1;
+const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
+
+const SILENT = { info: () => undefined, warn: () => undefined, error: () => undefined, debug: () => undefined };
+
+/** Timers count time awake, so they have to be set again when the clock jumps or the machine wakes. */
+function onClockJump(callback: () => void): void {
+  const c = libc();
+  const fd = c?.timerfdCreate(REALTIME, NONBLOCKING_CLOEXEC) ?? -1;
+  if (!c || fd < 0) return;
+  const never = process.arch.endsWith('64')
+    ? BigInt64Array.of(0n, 0n, BigInt(FAR_FUTURE), 0n)
+    : Int32Array.of(0, 0, FAR_FUTURE, 0);
+  c.timerfdSettime(fd, ABSOLUTE_CANCEL_ON_SET, never, null);
+  whenReadable(fd, () => {
+    c.read(fd, Buffer.alloc(8), 8);
+    callback();
+  });
+}
+
+/** Node reads the time zone once, and again only when TZ is assigned. A laptop travels. */
+function rereadTimeZone(): void {
+  if (process.env.TZ !== undefined) return;
+  process.env.TZ = 'UTC';
+  delete process.env.TZ;
+}
+
+/** All that happens by the clock. */
+export class Schedule {
+  private readonly tasks = new Map<string, ScheduledTask>();
+  private deadline: { at: number; timer: NodeJS.Timeout } | undefined;
+  private readonly onTime: () => void;
+
+  constructor(onTime: () => void) {
+    this.onTime = onTime;
+  }
+
+  start(): void {
+    onClockJump(() => this.restart());
+  }
+
+  restart(): void {
+    for (const task of this.tasks.values()) {
+      void task.stop();
+      void task.start();
+    }
+    this.wakeAt(Infinity);
+    this.onTime();
+  }
+
+  /** Runs `job` by a cron expression while it is wanted. A run that was missed is made up for. */
+  repeat(expression: string, isWanted: boolean, job: () => void): void {
+    const running = this.tasks.get(expression);
+    if (running && !isWanted) {
+      void running.destroy();
+      this.tasks.delete(expression);
+    }
+    if (running || !isWanted) return;
+    // In UTC no hour is skipped or repeated. Windows are read in local time at each tick.
+    const task = createTask(expression, job, { timezone: 'UTC', logger: SILENT });
+    task.on('execution:missed', job);
+    void task.start();
+    this.tasks.set(expression, task);
+  }
+
+  /** A window can open or close only as a minute begins. */
+  followWindows(hasWindows: boolean): void {
+    this.repeat('* * * * *', hasWindows, () => {
+      rereadTimeZone();
+      this.onTime();
+    });
+  }
+
+  wakeAt(at: number): void {
+    if (this.deadline?.at === at) return;
+    clearTimeout(this.deadline?.timer);
+    const fire = (): void => {
+      this.deadline = undefined;
+      this.onTime();
+    };
+    this.deadline =
+      at === Infinity
+        ? undefined
+        : { at, timer: setTimeout(fire, Math.min(Math.max(at - Date.now(), 1), LONGEST_TIMEOUT_MS)) };
+  }
+}

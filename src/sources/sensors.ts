@@ -1,0 +1,97 @@
+import type { Bus } from '../bus/connection.ts';
+import type { World } from '../policy/world.ts';
+import { type AskGateway, Gateways } from './gateways.ts';
+import { viewKernel } from './kernel-links.ts';
+import { linksIn } from './links.ts';
+import { Logind } from './logind.ts';
+import { NetworkManager } from './networkmanager.ts';
+import { activationsIn, interfacesIn } from './nm-objects.ts';
+
+export interface SensorEvents {
+  /** Something may have changed. The trigger is only a word for the log. */
+  wake(trigger: string): void;
+  /** The machine is about to sleep, or has woken. */
+  onSleep?(isAsleep: boolean): void;
+  onLogind?(isThere: boolean): void;
+}
+
+/** Everything that is watched, and the world that it adds up to. */
+export class Sensors {
+  /** Tunnel names that the hook was told, by the VPN's UUID. */
+  readonly tunnels = new Map<string, string>();
+  private kernel = viewKernel();
+  private isAsleep = false;
+  private wakes = 0;
+  private readonly manager: NetworkManager;
+  private readonly logind: Logind;
+  private readonly gateways: Gateways;
+  private readonly events: SensorEvents;
+
+  constructor(events: SensorEvents, askGateway: AskGateway) {
+    this.events = events;
+    this.manager = new NetworkManager(() => events.wake('networkmanager'));
+    this.gateways = new Gateways(askGateway, () => events.wake('gateway'));
+    this.logind = new Logind({
+      onLogin: () => events.wake('logind'),
+      onSleep: (isAsleep) => this.setAsleep(isAsleep),
+      onPresence: (isThere) => events.onLogind?.(isThere),
+    });
+  }
+
+  async attach(bus: Bus): Promise<void> {
+    await Promise.all([this.manager.attach(bus), this.logind.attach(bus)]);
+    await Promise.all([this.manager.settled(), this.logind.settled()]);
+  }
+
+  /** Resolves once all that NetworkManager has said so far is known. False if it does not answer. */
+  async catchUp(): Promise<boolean> {
+    const isCurrent = await this.manager.catchUp();
+    this.kernelChanged();
+    return isCurrent;
+  }
+
+  /** Asks the gateways of all links, and waits for their answers. */
+  async hearGateways(): Promise<void> {
+    this.world();
+    await this.gateways.settled();
+  }
+
+  kernelChanged(): void {
+    this.kernel = viewKernel();
+  }
+
+  world(): World {
+    const { manager, gateways } = this;
+    const objects = manager.objects ?? new Map();
+    const activations = activationsIn(objects);
+    const links = linksIn({
+      kernel: this.kernel,
+      devices: interfacesIn(objects),
+      activations,
+      run: manager.run,
+      settingsOf: (activation) => manager.settingsOf(activation),
+      observe: (name, sighting) => gateways.observe(name, sighting),
+      tunnels: this.tunnels,
+      isAsleep: this.isAsleep,
+      wakes: this.wakes,
+    });
+    if (manager.objects) {
+      gateways.keepOnly(links.filter(({ connection }) => connection).map(({ name }) => name));
+      for (const uuid of this.tunnels.keys())
+        if (!activations.some((each) => each.uuid === uuid)) this.tunnels.delete(uuid);
+    }
+    return { links, managed: !!manager.objects, login: this.logind.login, now: Date.now() };
+  }
+
+  private setAsleep(isAsleep: boolean): void {
+    if (isAsleep === this.isAsleep) return;
+    this.isAsleep = isAsleep;
+    if (!isAsleep) {
+      // What was known before the sleep is no evidence of where the machine has woken.
+      this.wakes++;
+      this.kernelChanged();
+      this.manager.readAgain();
+    }
+    this.events.onSleep?.(isAsleep);
+  }
+}
