@@ -1,0 +1,43 @@
+import { closeSync } from 'node:fs';
+import type { Args } from '../bus/api.ts';
+import { openBackend } from '../nftables/backend.ts';
+import { lookOnce } from '../sources/snapshot.ts';
+import { tryLock } from '../system/lock.ts';
+import { type Change, type Outcome, perform } from './actions.ts';
+import { Engine } from './engine.ts';
+import { Health } from './health.ts';
+import { openJournal } from './journal.ts';
+import { readLasting, readRuntime } from './state.ts';
+import { firstVersion } from './versions.ts';
+
+/** Does what the daemon would, once. Undefined if another process is at it, or a daemon is starting. */
+export async function performAlone<M extends Change>(method: M, args: Args<M>): Promise<Outcome | undefined> {
+  const lock = tryLock();
+  if (lock === undefined) return undefined;
+  // Its troubles reach the user as the warnings of the status.
+  const journal = openJournal('silent');
+  const health = new Health(journal);
+  const [runtime, lasting] = [readRuntime(), readLasting()];
+  const version = await firstVersion(health, lasting.unconfirmed);
+  const needsGateways = method === 'Forget' || ('remember' in args && args.remember === true);
+  const { sensors, close } = await lookOnce(version.config, runtime.tunnels, needsGateways);
+  const engine = new Engine({
+    isDaemon: false,
+    backend: openBackend(),
+    sensors,
+    health,
+    journal,
+    version,
+    runtime,
+    lasting,
+  });
+  try {
+    const isSync = method === 'Sync' || method === 'Hook';
+    if (!isSync) await engine.sync('command');
+    return await perform(engine, method, args, sensors.world());
+  } finally {
+    await engine.keeper.store();
+    close();
+    closeSync(lock);
+  }
+}

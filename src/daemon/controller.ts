@@ -1,0 +1,137 @@
+import { Failure, messageOf } from '../failure.ts';
+import { compile } from '../nftables/compile.ts';
+import type { Firewall } from '../nftables/firewall.ts';
+import type { Prepared } from '../nftables/prepare.ts';
+import { type Binding, decide, restingZone, withoutEnded } from '../policy/decide.ts';
+import { type Switch, switchesBetween } from '../policy/switches.ts';
+import type { Answers, Overrides, World } from '../policy/world.ts';
+import type { Health } from './health.ts';
+import type { Standing } from './state.ts';
+import type { SwitchLog } from './switch-log.ts';
+
+const RETRY_MS = { first: 100, longest: 10_000 };
+
+/** What is in force. */
+export interface Course {
+  prepared: Prepared;
+  overrides: Overrides;
+}
+
+export interface Surroundings {
+  firewall: Pick<Firewall, 'apply'>;
+  log: Pick<SwitchLog, 'write'>;
+  health: Health;
+  world(): World;
+  answers(course: Course): Answers;
+  /** The rules could not follow the world. */
+  onStuck(): void;
+  onApplied(switches: Switch[], trigger: string): void;
+}
+
+/** The one loop: look, decide, apply, log. It never waits, so no two runs of it overlap. */
+export class Controller {
+  course: Course;
+  bindings: Standing[];
+  world: World = { links: [], managed: false, now: 0 };
+  private lastFailure = '';
+  private woken: string | undefined;
+  private retry: { timer: NodeJS.Timeout; waitMs: number } | undefined;
+  private readonly around: Surroundings;
+
+  constructor(around: Surroundings, course: Course, bindings: Standing[]) {
+    this.around = around;
+    this.course = course;
+    this.bindings = bindings;
+  }
+
+  get isStuck(): boolean {
+    return !!this.retry;
+  }
+
+  /** Reconciles as soon as the events at hand are read. A burst makes one run, and nothing is delayed to make one. */
+  wake(trigger: string): void {
+    // The kernel's word of a change often comes first, but NetworkManager's says more.
+    const isFirst = this.woken === undefined;
+    if (isFirst || this.woken === 'kernel') this.woken = trigger;
+    if (isFirst) setImmediate(() => this.woken !== undefined && this.reconcile(this.woken));
+  }
+
+  /** Brings the kernel in line with the world. If that fails, it falls back on the guard and keeps trying. */
+  reconcile(trigger: string): boolean {
+    try {
+      this.run(this.course, trigger);
+      return true;
+    } catch (error) {
+      const waitMs = this.retry ? Math.min(this.retry.waitMs * 2, RETRY_MS.longest) : RETRY_MS.first;
+      clearTimeout(this.retry?.timer);
+      this.retry = { waitMs, timer: setTimeout(() => this.reconcile('retry'), waitMs).unref() };
+      const message = `The rules could not be applied: ${messageOf(error)}.`;
+      this.around.health.raise(
+        'apply-failed',
+        message,
+        'It is being tried again; "zone doctor" may tell why.',
+        'error',
+      );
+      this.around.onStuck();
+      return false;
+    }
+  }
+
+  /** Changes course. If the kernel refuses, it throws and the course stays. */
+  change(change: Partial<Course>, trigger: string): Switch[] {
+    try {
+      return this.run({ ...this.course, ...change }, trigger);
+    } catch (error) {
+      this.lastFailure = '';
+      this.wake('retry');
+      throw new Failure(`nothing was changed, because nftables refused: ${messageOf(error)}`);
+    }
+  }
+
+  private run({ prepared, overrides: asked }: Course, trigger: string): Switch[] {
+    this.woken = undefined;
+    const { firewall, log, health } = this.around;
+    const world = this.around.world();
+    const overrides = withoutEnded(asked, prepared.config, world);
+    const bindings = decide(prepared.config, world, overrides);
+    const course = { prepared, overrides };
+    const before = this.course;
+    const resting = (name: string): string =>
+      before.overrides.mode === 'on'
+        ? restingZone(before.prepared.config, before.prepared.named, name)
+        : before.overrides.mode;
+    const switches = switchesBetween(this.bindings, bindings, resting);
+    this.world = world;
+    try {
+      const answers = this.around.answers(course);
+      firewall.apply(overrides.mode === 'off' ? null : compile(prepared, { bindings, world, overrides, answers }));
+    } catch (error) {
+      // What has ended stays ended, even though the kernel has not heard.
+      this.course = { ...before, overrides: withoutEnded(before.overrides, before.prepared.config, world) };
+      this.logFailure(switches, trigger, messageOf(error));
+      throw error;
+    }
+    this.course = course;
+    this.bindings = bindings.map((binding) => ({ ...binding, since: this.sinceOf(binding, world.now) }));
+    for (const each of switches) log.write({ event: 'switch', ...each, trigger });
+    clearTimeout(this.retry?.timer);
+    this.retry = undefined;
+    this.lastFailure = '';
+    health.clear('apply-failed');
+    this.around.onApplied(switches, trigger);
+    return switches;
+  }
+
+  private sinceOf({ interface: name, zone }: Binding, now: number): number {
+    return this.bindings.find((each) => each.interface === name && each.zone === zone)?.since ?? now;
+  }
+
+  /** Once, however often the same thing is tried again. */
+  private logFailure(switches: Switch[], trigger: string, error: string): void {
+    const failure = JSON.stringify([switches.map((each) => [each.interface, each.to]), error]);
+    if (failure === this.lastFailure) return;
+    this.lastFailure = failure;
+    const attempts = switches.length > 0 ? switches : [{ reason: 'loading the rules' }];
+    for (const attempt of attempts) this.around.log.write({ event: 'failure', ...attempt, trigger, error });
+  }
+}

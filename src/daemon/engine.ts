@@ -1,0 +1,196 @@
+import type { Config } from '../config/model.ts';
+import { messageOf } from '../failure.ts';
+import type { Backend } from '../nftables/backend.ts';
+import { Firewall } from '../nftables/firewall.ts';
+import { guardText } from '../nftables/guard.ts';
+import { prepare } from '../nftables/prepare.ts';
+import { GUARD_FILE, LAST_GOOD_FILE, RUNTIME_FILE, STATE_FILE } from '../paths.ts';
+import type { Switch } from '../policy/switches.ts';
+import type { Answers } from '../policy/world.ts';
+import { HostNames } from '../sources/dns.ts';
+import type { Sensors } from '../sources/sensors.ts';
+import { atOnce, paced } from '../steps.ts';
+import { quoted } from '../text.ts';
+import { Controller } from './controller.ts';
+import type { Health } from './health.ts';
+import type { Journal } from './journal.ts';
+import { Keeper } from './keeper.ts';
+import { encodeState, type Lasting, modeOf, type Runtime } from './state.ts';
+import { Store } from './store.ts';
+import { SwitchLog } from './switch-log.ts';
+import type { Version } from './versions.ts';
+
+/** Longer than this between NetworkManager's answer and our acting on it, and we were frozen in between. */
+const FRESH_MS = 500;
+
+export interface Parts {
+  isDaemon: boolean;
+  backend: Backend;
+  sensors: Sensors;
+  health: Health;
+  journal: Journal;
+  version: Version;
+  runtime: Runtime;
+  lasting: Lasting;
+}
+
+/** The loop and all that it needs to keep its promises. The daemon and a lone command each have one. */
+export class Engine {
+  onApplied: (switches: Switch[]) => void = () => undefined;
+  readonly isDaemon: boolean;
+  readonly controller: Controller;
+  readonly firewall: Firewall;
+  readonly sensors: Sensors;
+  readonly health: Health;
+  readonly journal: Journal;
+  readonly keeper: Keeper;
+  readonly log: SwitchLog;
+  readonly store: Store;
+  readonly hostNames: HostNames;
+  private lasting: Lasting;
+  /** What the guard is made from: the configuration in force, unless that is on trial. */
+  private guarded: Config;
+  private isGuardUp = false;
+
+  constructor({ isDaemon, backend, sensors, health, journal, version, runtime, lasting }: Parts) {
+    this.isDaemon = isDaemon;
+    this.sensors = sensors;
+    this.health = health;
+    this.journal = journal;
+    this.lasting = lasting;
+    this.guarded = version.config;
+    this.firewall = new Firewall(backend, runtime.tables);
+    this.log = new SwitchLog(health);
+    this.store = new Store(health);
+    this.hostNames = new HostNames(runtime.hosts, () => {
+      this.controller.wake('dns');
+      void this.saveGuard();
+    });
+    this.controller = new Controller(
+      {
+        firewall: this.firewall,
+        log: this.log,
+        health,
+        world: () => sensors.world(),
+        answers: ({ prepared }) => this.hostNames.answersFor(prepared.sets),
+        onStuck: () => this.raiseGuard('the rules could not be applied', 'failure'),
+        onApplied: (switches) => this.applied(switches),
+      },
+      {
+        prepared: atOnce(prepare(version.config)),
+        overrides: { mode: modeOf(lasting), manual: runtime.manual, openings: runtime.openings },
+      },
+      runtime.bindings,
+    );
+    const keeping = { health, journal, adopt: this.adopt.bind(this), keep: this.keep.bind(this) };
+    this.keeper = new Keeper(keeping, version, lasting.unconfirmed);
+  }
+
+  get config(): Config {
+    return this.controller.course.prepared.config;
+  }
+
+  get answers(): Answers {
+    return this.hostNames.answersFor(this.config.sets.values());
+  }
+
+  /** Reconciles with all that NetworkManager has said so far. Only then is it safe to take the guard away. */
+  async sync(trigger: string): Promise<boolean> {
+    let isCurrent: boolean;
+    let started: number;
+    let tries = 0;
+    do {
+      started = performance.now();
+      isCurrent = await this.sensors.catchUp();
+    } while (isCurrent && performance.now() - started > FRESH_MS && ++tries < 3);
+    if (!this.controller.reconcile(trigger)) return false;
+    if (!isCurrent) return false;
+    this.isGuardUp = false;
+    if (this.firewall.removeGuard() && trigger !== 'start')
+      this.journal.info('The guard has been lifted: the zones are current.');
+    return true;
+  }
+
+  raiseGuard(reason: string, trigger: string): void {
+    const mode = modeOf(this.lasting);
+    if (mode === 'off' || this.isGuardUp) return;
+    try {
+      this.firewall.loadGuard(atOnce(guardText(this.guarded, mode, this.answers)));
+      this.isGuardUp = true;
+      this.log.write({ event: 'guard', reason: `${reason}; only the default zone gets in`, trigger });
+    } catch (error) {
+      this.health.raise(
+        'guard-failed',
+        `The guard could not be loaded: ${messageOf(error)}.`,
+        'Check that nft works.',
+        'error',
+      );
+    }
+  }
+
+  /** Resolves to whether the new mode was also stored for the next boot. */
+  async setMode(change: Partial<Pick<Lasting, 'off' | 'panic'>>): Promise<{ switches: Switch[]; isStored: boolean }> {
+    const { controller } = this;
+    const lasting = { ...this.lasting, ...change };
+    const switches = controller.change(
+      { overrides: { ...controller.course.overrides, mode: modeOf(lasting) } },
+      'command',
+    );
+    this.lasting = lasting;
+    const stored = await Promise.all([this.store.put(STATE_FILE, encodeState(lasting), 0o644), this.saveGuard()]);
+    if (modeOf(lasting) === 'off') this.firewall.removeGuard();
+    else await this.sync('command');
+    return { switches, isStored: stored.every(Boolean) };
+  }
+
+  private applied(switches: Switch[]): void {
+    const { overrides } = this.controller.course;
+    const runtime: Runtime = {
+      manual: overrides.manual,
+      openings: overrides.openings,
+      bindings: this.controller.bindings,
+      tables: this.firewall.tables,
+      tunnels: [...this.sensors.tunnels],
+      hosts: this.hostNames.known,
+    };
+    this.store.putVolatile(RUNTIME_FILE, encodeState(runtime));
+    for (const { interface: name, connection, from, to, reason } of switches) {
+      this.journal.info(
+        `${name}${connection === null ? '' : ` (${quoted(connection)})`} went from ${from} to ${to}: ${reason}.`,
+      );
+    }
+    this.health.clear('guard-failed');
+    if (this.isGuardUp && this.isDaemon) {
+      this.isGuardUp = false;
+      void this.sync('retry');
+    }
+    this.onApplied(switches);
+  }
+
+  private async adopt({ config }: Version, trigger: string): Promise<Switch[]> {
+    const { firewall, controller } = this;
+    const prepared = await paced(prepare(config));
+    await paced(firewall.stage(prepared));
+    firewall.park(controller.course.prepared);
+    try {
+      return controller.change({ prepared }, trigger);
+    } finally {
+      await paced(firewall.sweep());
+    }
+  }
+
+  private async keep({ config, text, isPublic }: Version, unconfirmed: string | undefined): Promise<void> {
+    this.guarded = config;
+    this.lasting = { ...this.lasting, unconfirmed };
+    await this.store.put(STATE_FILE, encodeState(this.lasting), 0o644);
+    await this.saveGuard();
+    if (text && !this.controller.isStuck) await this.store.put(LAST_GOOD_FILE, text, isPublic ? 0o644 : 0o600);
+  }
+
+  private async saveGuard(): Promise<boolean> {
+    const [config, mode] = [this.guarded, modeOf(this.lasting)];
+    const text = await paced(guardText(config, mode, this.answers));
+    const isOvertaken = config !== this.guarded || mode !== modeOf(this.lasting);
+    return isOvertaken || this.store.put(GUARD_FILE, text, 0o600);
+  }
+}

@@ -1,0 +1,158 @@
+import { type Diagnostic, formatDiagnostic } from '../config/diagnostic.ts';
+import type { Edit } from '../config/edit.ts';
+import type { Stamps } from '../config/model.ts';
+import { areCurrent } from '../config/stamps.ts';
+import { Failure, messageOf } from '../failure.ts';
+import { CONFIG_DIR } from '../paths.ts';
+import type { Switch } from '../policy/switches.ts';
+import type { Health } from './health.ts';
+import type { Journal } from './journal.ts';
+import { errorsOf, reportBadFiles, reportRolledBack, type Version, versionOf } from './versions.ts';
+import { type Report, runWorker } from './worker.ts';
+
+export interface Reloaded {
+  changed: boolean;
+  switches: Switch[];
+  edited: string[];
+  warnings: Diagnostic[];
+}
+
+export interface Keeping {
+  health: Health;
+  journal: Journal;
+  /** Puts a version in force, or throws. */
+  adopt(version: Version, trigger: string): Promise<Switch[]>;
+  /** Stores what a restart should come back to, and the digest of files that it should not apply. */
+  keep(version: Version, unconfirmed: string | undefined): Promise<void>;
+}
+
+/** Keeps the configuration in force in step with the files, one change at a time. */
+export class Keeper {
+  current: Version;
+  /** The files as they were last read, good or bad. */
+  seen: Stamps;
+  trial: { fallback: Version; until: number; timer: NodeJS.Timeout } | undefined;
+  /** What was in force before the files last applied by themselves. */
+  private beforeAutomatic: Version | undefined;
+  private unconfirmed: string | undefined;
+  private queue: Promise<unknown> = Promise.resolve();
+  private readonly with: Keeping;
+
+  constructor(keeping: Keeping, first: Version, unconfirmed: string | undefined) {
+    this.with = keeping;
+    this.current = first;
+    this.seen = first.stamps;
+    this.unconfirmed = keeping.health.has('rolled-back') ? unconfirmed : undefined;
+  }
+
+  store(): Promise<void> {
+    return this.with.keep(
+      this.trial?.fallback ?? this.current,
+      this.trial ? this.current.config.digest : this.unconfirmed,
+    );
+  }
+
+  /** Applies the files if they have changed. Resolves to whether one is still being written. */
+  followFiles(): Promise<boolean> {
+    return this.inTurn(async () => {
+      if (areCurrent(this.seen)) return false;
+      const report = await runWorker({ dir: CONFIG_DIR });
+      // Files that changed during the reading may be half of one state and half of another.
+      if (report.diagnostics.some(({ code }) => code === 'being-written') || !areCurrent(report.stamps)) return true;
+      const before = this.current;
+      const version = await this.examine(report).catch(() => undefined);
+      if (!version?.config.autoReload || !before.config.autoReload) return false;
+      if (version.config.digest === this.unconfirmed) reportRolledBack(this.with.health);
+      else if ((await this.take(version, report, 'config').catch(() => undefined))?.changed)
+        this.beforeAutomatic = before;
+      await this.store();
+      return false;
+    });
+  }
+
+  /** Applies the files now, after an edit if there is one. With `confirmSeconds`, only on trial. */
+  reload({ edit, confirmSeconds = 0 }: { edit?: Edit; confirmSeconds?: number }): Promise<Reloaded> {
+    return this.inTurn(async () => {
+      const before = this.current;
+      const isCurrent = !edit && areCurrent(before.stamps);
+      const report = isCurrent ? undefined : await runWorker({ dir: CONFIG_DIR, edit });
+      const reloaded = report
+        ? await this.take(await this.examine(report), report, edit ? 'command' : 'reload')
+        : { changed: false, switches: [], edited: [], warnings: [] };
+      // A saved edit has usually applied by itself before the command could be typed.
+      const fallback = this.trial?.fallback ?? (reloaded.changed ? before : this.beforeAutomatic);
+      this.beforeAutomatic = undefined;
+      if (confirmSeconds && fallback) this.startTrial(fallback, confirmSeconds);
+      if (report || this.trial) await this.store();
+      return reloaded;
+    });
+  }
+
+  /** Resolves to whether there was anything to confirm. */
+  confirm(): Promise<boolean> {
+    return this.inTurn(async () => {
+      if (!this.endTrial()) return false;
+      await this.store();
+      return true;
+    });
+  }
+
+  private inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const done = this.queue.then(work);
+    this.queue = done.catch(() => undefined);
+    return done;
+  }
+
+  private async examine(report: Report): Promise<Version> {
+    this.seen = report.stamps;
+    const version = await versionOf(report);
+    if (!version) this.refuse(errorsOf(report));
+    this.with.health.clear('bad-config');
+    return version;
+  }
+
+  private refuse(errors: string): never {
+    reportBadFiles(this.with.health, errors, 'the rules in force stay');
+    throw new Failure(`the configuration has errors, so the rules in force stay:\n${errors}`);
+  }
+
+  private async take(version: Version, { edited, diagnostics }: Report, trigger: string): Promise<Reloaded> {
+    const changed = version.config.digest !== this.current.config.digest;
+    const switches = await this.with.adopt(version, trigger).catch((error: unknown) => this.refuse(messageOf(error)));
+    this.current = version;
+    this.unconfirmed = undefined;
+    this.with.health.clear('rolled-back');
+    if (changed) this.with.journal.info('The changed configuration is in force.');
+    for (const diagnostic of changed ? diagnostics : []) this.with.journal.warn(formatDiagnostic(diagnostic));
+    return { changed, switches, edited, warnings: diagnostics };
+  }
+
+  private startTrial(fallback: Version, seconds: number): void {
+    clearTimeout(this.trial?.timer);
+    const timer = setTimeout(() => void this.inTurn(() => this.rollBack(timer)), seconds * 1000);
+    this.trial = { fallback, until: Date.now() + seconds * 1000, timer };
+  }
+
+  private endTrial(): Version | undefined {
+    const fallback = this.trial?.fallback;
+    clearTimeout(this.trial?.timer);
+    this.trial = undefined;
+    return fallback;
+  }
+
+  private async rollBack(timer: NodeJS.Timeout): Promise<void> {
+    const fallback = this.trial?.timer === timer && this.endTrial();
+    if (!fallback) return;
+    try {
+      await this.with.adopt(fallback, 'rollback');
+    } catch (error) {
+      this.with.journal.error(`The unconfirmed configuration could not be rolled back: ${messageOf(error)}.`);
+      this.startTrial(fallback, 5);
+      return;
+    }
+    this.unconfirmed = this.current.config.digest;
+    this.current = fallback;
+    reportRolledBack(this.with.health);
+    await this.store();
+  }
+}

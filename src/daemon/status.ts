@@ -1,0 +1,147 @@
+import { FAMILIES } from '../config/ip.ts';
+import type { Config } from '../config/model.ts';
+import type { Binding } from '../policy/decide.ts';
+import type { Mode, Opening, Overrides, World } from '../policy/world.ts';
+import { readIfThere } from '../system/files.ts';
+import type { Engine } from './engine.ts';
+import type { Warning } from './health.ts';
+import type { Standing } from './state.ts';
+
+const FORWARDING = { 4: 'net/ipv4/ip_forward', 6: 'net/ipv6/conf/all/forwarding' };
+
+export type InterfaceStatus = Omit<Binding, 'until'> & { since: string; until: string | null };
+
+export interface OpeningStatus {
+  interface: string;
+  what: string;
+  from: string | null;
+  until: string | null;
+}
+
+export interface Status {
+  daemon: boolean;
+  mode: Mode;
+  default: string | null;
+  backend: string | null;
+  interfaces: InterfaceStatus[];
+  openings: OpeningStatus[];
+  /** When the first change that is on trial will be rolled back. */
+  confirmBy: string | null;
+  warnings: Warning[];
+}
+
+/** What a command needs, beside the configuration, to work out what the daemon would. */
+export interface Facts {
+  digest: string;
+  world: World;
+  overrides: Overrides;
+  answers: [string, string[]][];
+  missingHelpers: string[];
+}
+
+export function timeText(time: number | undefined): string | null {
+  return time === undefined || time === Infinity ? null : new Date(time).toISOString();
+}
+
+export function interfaceStatus(standing: Standing): InterfaceStatus {
+  return { ...standing, since: new Date(standing.since).toISOString(), until: timeText(standing.until) };
+}
+
+export function openingStatus(opening: Opening): OpeningStatus {
+  return {
+    interface: opening.interface,
+    what: opening.what,
+    from: opening.from ?? null,
+    until: timeText(opening.until),
+  };
+}
+
+export function modeWarnings(mode: Mode): Warning[] {
+  if (mode === 'off') return [{ code: 'off', message: 'zone is off: it filters nothing.', fix: 'Run "zone on".' }];
+  return mode === 'panic'
+    ? [{ code: 'panic', message: 'Panic: all traffic is stopped.', fix: 'Run "zone panic off".' }]
+    : [];
+}
+
+function routingWarnings(config: Config, bindings: Binding[]): Warning[] {
+  // Container engines and NetworkManager switch forwarding on for the shipped zones themselves.
+  const zones = bindings.flatMap(({ zone }) => config.zones.get(zone) ?? []).filter(({ shipped }) => !shipped);
+  const isNeeded = (family: 4 | 6): boolean =>
+    zones.some(
+      (zone) =>
+        (family === 4 && (zone.masquerade || zone.forward.length > 0)) ||
+        zone.portForwards.some(({ to }) => to?.family === family),
+    );
+  return FAMILIES.filter(
+    (family) => isNeeded(family) && readIfThere(`/proc/sys/${FORWARDING[family]}`)?.trim() === '0',
+  ).map((family) => ({
+    code: 'forwarding-off',
+    message: `A zone in force forwards traffic, but the kernel does not route IPv${family}.`,
+    fix: `Run "sysctl ${FORWARDING[family].replaceAll('/', '.')}=1".`,
+  }));
+}
+
+/** Troubles that can be read off the present state, as against those that Health is told of. */
+function standingWarnings({ config, controller, firewall, hostNames }: Engine): Warning[] {
+  const { world, course, bindings } = controller;
+  const needsLogin = config.entries.some(({ when }) => when.user || when.session);
+  const helpers = [...firewall.missingHelpers].map((name) => name.replace('helper_', ''));
+  const possible: (Warning | false)[] = [
+    !world.managed && {
+      code: 'no-networkmanager',
+      message: 'NetworkManager is not running, so no network is trusted.',
+      fix: 'Run "systemctl start NetworkManager".',
+    },
+    needsLogin &&
+      !world.login && {
+        code: 'no-logind',
+        message: 'logind is not running, so entries with "user" or "session" do not match.',
+        fix: 'Run "systemctl start systemd-logind".',
+      },
+    helpers.length > 0 && {
+      code: 'missing-helper',
+      message: `The kernel has no conntrack helper for ${helpers.join(', ')}, so related traffic stays out.`,
+      fix: 'Install its nf_conntrack module and restart zone.',
+    },
+    hostNames.failing.size > 0 && {
+      code: 'dns-failed',
+      message: `No answer for ${[...hostNames.failing].slice(0, 5).join(', ')}; the last one, if any, is kept.`,
+      fix: 'Check the name and the network.',
+    },
+  ];
+  return [
+    ...modeWarnings(course.overrides.mode),
+    ...possible.filter((each) => each !== false),
+    ...routingWarnings(config, bindings),
+  ];
+}
+
+export function confirmDeadline({ controller, keeper }: Engine): string | null {
+  const trials = controller.course.overrides.manual.filter(({ trial }) => trial);
+  return timeText(Math.min(keeper.trial?.until ?? Infinity, ...trials.map(({ until }) => until ?? Infinity)));
+}
+
+export function statusOf(engine: Engine): Status {
+  const { overrides } = engine.controller.course;
+  return {
+    daemon: engine.isDaemon,
+    mode: overrides.mode,
+    default: engine.config.defaultZone,
+    backend: engine.firewall.backendName,
+    interfaces: engine.controller.bindings.map(interfaceStatus),
+    openings: overrides.openings.map(openingStatus),
+    confirmBy: confirmDeadline(engine),
+    warnings: [...engine.health.warnings, ...standingWarnings(engine)],
+  };
+}
+
+export function factsOf({ config, controller, sensors, answers, firewall }: Engine): Facts {
+  const { overrides } = controller.course;
+  return {
+    digest: config.digest,
+    world: sensors.world(),
+    overrides,
+    answers: [...answers],
+    missingHelpers: [...firewall.missingHelpers],
+  };
+}

@@ -1,0 +1,76 @@
+import { readFile, stat } from 'node:fs/promises';
+import { messageOf } from '../failure.ts';
+import { replaceFile, replaceVolatileFile } from '../system/files.ts';
+import type { Health } from './health.ts';
+
+const RETRY_MS = 5000;
+
+async function holds(path: string, content: string, mode: number): Promise<boolean> {
+  const stats = await stat(path).catch(() => undefined);
+  const isAlike = stats?.size === Buffer.byteLength(content) && (stats.mode & 0o777) === mode;
+  return isAlike && (await readFile(path, 'utf8')) === content;
+}
+
+/** Writes the state files. It never throws: a write that fails is a warning, and is tried again. */
+export class Store {
+  private readonly written = new Map<string, string>();
+  private readonly failed = new Map<string, NodeJS.Timeout>();
+  private queue: Promise<unknown> = Promise.resolve();
+  private readonly health: Health;
+
+  constructor(health: Health) {
+    this.health = health;
+  }
+
+  /** For /run. */
+  putVolatile(path: string, content: string): void {
+    if (this.written.get(path) === content) return;
+    try {
+      replaceVolatileFile(path, content, 0o644);
+      this.written.set(path, content);
+      this.succeeded(path);
+    } catch (error) {
+      this.written.delete(path);
+      this.fail(path, error, () => this.putVolatile(path, content));
+    }
+  }
+
+  /** In the order of the calls, and off the main thread: a slow disk holds up no switch. */
+  put(path: string, content: string, mode: number): Promise<boolean> {
+    const done = this.queue.then(async () => {
+      try {
+        if (!(await holds(path, content, mode))) await replaceFile(path, content, mode);
+        this.succeeded(path);
+        return true;
+      } catch (error) {
+        this.fail(path, error, () => void this.put(path, content, mode));
+        return false;
+      }
+    });
+    clearTimeout(this.failed.get(path));
+    this.queue = done;
+    return done;
+  }
+
+  async flushed(): Promise<void> {
+    await this.queue;
+  }
+
+  private succeeded(path: string): void {
+    clearTimeout(this.failed.get(path));
+    this.failed.delete(path);
+    if (this.failed.size === 0) this.health.clear('state-unwritable');
+  }
+
+  private fail(path: string, error: unknown, retry: () => void): void {
+    clearTimeout(this.failed.get(path));
+    this.failed.set(path, setTimeout(retry, RETRY_MS).unref());
+    if (this.health.has('state-unwritable')) return;
+    const cause = messageOf(error).replace(/, \w+(?: '.*)?$/, '');
+    this.health.raise(
+      'state-unwritable',
+      `${path} cannot be written: ${cause}.`,
+      'Free some space; until then a restart may undo changes.',
+    );
+  }
+}

@@ -1,0 +1,36 @@
+// Files are parsed and edited in a child process. However large they are, the daemon keeps following the network
+// meanwhile, and it never carries the parsers in its own memory.
+import { realpathSync } from 'node:fs';
+import type { Diagnostic } from '../config/diagnostic.ts';
+import type { Edit } from '../config/edit.ts';
+import type { Stamps } from '../config/model.ts';
+import { Failure } from '../failure.ts';
+import { runProgram } from '../system/programs.ts';
+
+export interface Job {
+  dir: string;
+  /** Made before the files are read, and undone if they do not load. */
+  edit?: Edit;
+}
+
+export interface Report {
+  diagnostics: Diagnostic[];
+  stamps: Stamps;
+  /** The files that the edit changed. */
+  edited: string[];
+  /** Whether everyone may read the files, and so what is made from them. */
+  isPublic: boolean;
+  /** The encoded configuration, unless it has errors. */
+  text?: string;
+}
+
+export function programPath(): string {
+  return realpathSync(process.argv[1] ?? '');
+}
+
+export async function runWorker(job: Job): Promise<Report> {
+  const { ok, output, errors } = await runProgram(process.execPath, [programPath(), 'worker'], JSON.stringify(job));
+  if (!ok) throw new Failure(errors.trim().replace(/^zone: /, '') || 'reading the configuration took too long');
+  const cut = output.indexOf('\n');
+  return { ...(JSON.parse(output.slice(0, cut)) as Report), text: output.slice(cut + 1) || undefined };
+}
