@@ -1,0 +1,57 @@
+import { existsSync } from 'node:fs';
+import { pathToFileURL } from 'node:url';
+import { type Diagnostic, formatDiagnostic, isError } from '../config/diagnostic.ts';
+import { inReadingOrder, loadConfig } from '../config/load.ts';
+import { readRuntime } from '../daemon/state.ts';
+import { EXIT, Failure } from '../failure.ts';
+import { dryRun, takenTables } from '../nftables/dry-run.ts';
+import { lint } from '../policy/lint.ts';
+import { readSavedConnections } from '../sources/saved-connections.ts';
+import { plural, quoted } from '../text.ts';
+import { paint, print, printJson } from './support/output.ts';
+import type { JsonOption } from './support/report.ts';
+
+interface Options extends JsonOption {
+  config?: string;
+  strict?: boolean;
+}
+
+/** LSP counts from 0. The file, which LSP names once for a whole list, is in each. */
+function toLsp({ origin, severity, code, message, fix }: Diagnostic): object {
+  const position = { line: origin.line - 1, character: origin.column - 1 };
+  const range = { start: position, end: position };
+  return {
+    uri: pathToFileURL(origin.file).href,
+    range,
+    severity: severity === 'error' ? 1 : 2,
+    code,
+    source: 'zone',
+    message: `${message}. ${fix}`,
+  };
+}
+
+function summary(diagnostics: Diagnostic[], wasTried: boolean): string {
+  const errors = diagnostics.filter(isError).length;
+  const warnings = plural(diagnostics.length - errors, 'warning');
+  if (errors > 0) return `${plural(errors, 'error')}, ${warnings}.`;
+  return `The configuration is valid${diagnostics.length > 0 ? `, with ${warnings}` : ''}.${wasTried ? '' : ' nftables was not asked; as root it is.'}`;
+}
+
+export async function run(_args: string[], options: Options): Promise<number> {
+  if (options.config && !existsSync(options.config)) throw new Failure(`there is no folder ${quoted(options.config)}`);
+  const { config, diagnostics: found } = loadConfig(options.config);
+  const complaints = config && dryRun(config);
+  // Another folder need not be meant for this machine's connections and tables.
+  const saved = config && !options.config ? await readSavedConnections() : undefined;
+  const taken = config && !options.config ? takenTables(config, readRuntime().tables) : [];
+  const diagnostics = inReadingOrder([
+    ...found,
+    ...(complaints ?? []),
+    ...taken,
+    ...(config ? lint(config, saved) : []),
+  ]);
+  const lines = diagnostics.map((each) => paint(isError(each) ? 'red' : 'yellow', formatDiagnostic(each)));
+  if (options.json) printJson(diagnostics.map(toLsp));
+  else print([...lines, summary(diagnostics, !!complaints)].join('\n'));
+  return diagnostics.some((each) => options.strict || isError(each)) ? EXIT.failed : EXIT.done;
+}

@@ -1,0 +1,158 @@
+// Every command's definition. A command's code is loaded only when it runs.
+
+export interface Parameter {
+  /** As commander reads it: "<zone>", "[state]", "-i, --interface <name>". */
+  syntax: string;
+  help: string;
+  choices?: string[];
+}
+
+export interface Definition {
+  name: string;
+  summary: string;
+  arguments?: Parameter[];
+  options?: Parameter[];
+  examples: string[];
+  hidden?: true;
+  load(): Promise<{ run(args: string[], options: never): Promise<number> }>;
+}
+
+const JSON_OUTPUT: Parameter = { syntax: '--json', help: 'print JSON' };
+const INTERFACE: Parameter = {
+  syntax: '-i, --interface <name>',
+  help: "the interface, if not the primary connection's",
+};
+const CONFIG: Parameter = { syntax: '--config <dir>', help: 'read this folder instead of /etc/zone' };
+const CONFIRM: Parameter = { syntax: '--confirm <time>', help: 'roll back unless confirmed within this time' };
+
+export const COMMANDS: Definition[] = [
+  {
+    name: 'status',
+    summary: 'show the zone of each interface, and why',
+    options: [JSON_OUTPUT],
+    examples: ['zone status --json'],
+    load: () => import('./status.ts'),
+  },
+  {
+    name: 'switch',
+    summary: 'put the current network in a zone, until you leave it',
+    arguments: [{ syntax: '<zone>', help: 'a zone from "zone list"' }],
+    options: [
+      INTERFACE,
+      { syntax: '--for <time>', help: 'end it after this time, such as 2h' },
+      { syntax: '--remember', help: 'save it for this network' },
+      CONFIRM,
+      JSON_OUTPUT,
+    ],
+    examples: ['zone switch home --remember', 'zone switch work --for 2h'],
+    load: () => import('./switch.ts'),
+  },
+  {
+    name: 'auto',
+    summary: 'end manual switches',
+    options: [{ ...INTERFACE, help: 'only on this interface' }, JSON_OUTPUT],
+    examples: ['zone auto'],
+    load: () => import('./auto.ts'),
+  },
+  {
+    name: 'log',
+    summary: 'show the switches, oldest first',
+    options: [
+      { syntax: '-f, --follow', help: 'go on to show new ones' },
+      { syntax: '--since <time>', help: 'from then on: 2h, yesterday, "2026-03-01 09:00"' },
+      { ...JSON_OUTPUT, help: 'print JSON Lines of switches and failed switches' },
+      { syntax: '--all', help: 'with --json, also repairs of drift and the guard' },
+    ],
+    examples: ['sudo zone log --since yesterday'],
+    load: () => import('./log.ts'),
+  },
+  {
+    name: 'list',
+    summary: 'list the zones and services',
+    options: [CONFIG, JSON_OUTPUT],
+    examples: ['zone list'],
+    load: () => import('./list.ts'),
+  },
+  {
+    name: 'show',
+    summary: 'show a zone with all that it inherits',
+    arguments: [{ syntax: '<zone>', help: 'a zone from "zone list"' }],
+    options: [CONFIG, JSON_OUTPUT],
+    examples: ['zone show home'],
+    load: () => import('./show.ts'),
+  },
+  {
+    name: 'check',
+    summary: 'find mistakes in the configuration',
+    options: [
+      CONFIG,
+      { syntax: '--strict', help: 'exit 1 for warnings too' },
+      { ...JSON_OUTPUT, help: 'print LSP diagnostics' },
+    ],
+    examples: ['zone check', 'zone check --config ./draft'],
+    load: () => import('./check.ts'),
+  },
+  {
+    name: 'reload',
+    summary: 'apply the configuration files now',
+    options: [CONFIRM, JSON_OUTPUT],
+    examples: ['zone reload'],
+    load: () => import('./reload.ts'),
+  },
+  {
+    name: 'render',
+    summary: 'print the nftables rules that the files come to',
+    options: [CONFIG, { syntax: '--guard', help: 'print the guard instead' }, JSON_OUTPUT],
+    examples: ['zone render | less'],
+    load: () => import('./render.ts'),
+  },
+  {
+    name: 'drift',
+    summary: 'compare the files, runtime changes and the kernel',
+    options: [JSON_OUTPUT],
+    examples: ['sudo zone drift --json'],
+    load: () => import('./drift.ts'),
+  },
+  {
+    name: 'panic',
+    summary: 'stop all traffic but loopback, until it is lifted',
+    arguments: [{ syntax: '<state>', help: 'on or off', choices: ['on', 'off'] }],
+    options: [JSON_OUTPUT],
+    examples: ['zone panic on'],
+    load: () => import('./panic.ts'),
+  },
+  {
+    name: 'off',
+    summary: "remove all of zone's rules, across reboots too",
+    options: [JSON_OUTPUT],
+    examples: ['zone off'],
+    load: () => import('./off.ts'),
+  },
+  {
+    name: 'on',
+    summary: 'undo "zone off"',
+    options: [JSON_OUTPUT],
+    examples: ['zone on'],
+    load: () => import('./on.ts'),
+  },
+  {
+    name: 'sync',
+    summary: 'bring the rules in line with the network, once',
+    options: [JSON_OUTPUT],
+    examples: ['sudo zone sync'],
+    load: () => import('./sync.ts'),
+  },
+  {
+    name: 'daemon',
+    summary: 'run the service in the foreground',
+    examples: ['sudo zone daemon'],
+    load: () => import('./daemon.ts'),
+  },
+  {
+    name: 'worker',
+    summary: 'read or edit the files for the daemon',
+    examples: [],
+    hidden: true,
+    load: () => import('./worker.ts'),
+  },
+];

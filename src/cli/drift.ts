@@ -1,0 +1,58 @@
+import { formatDiagnostic, isError } from '../config/diagnostic.ts';
+import { loadConfig } from '../config/load.ts';
+import { EXIT, Failure } from '../failure.ts';
+import { compile } from '../nftables/compile.ts';
+import { withoutHelpers } from '../nftables/frame.ts';
+import { kernelDifferences } from '../nftables/inspect.ts';
+import { prepare } from '../nftables/prepare.ts';
+import { atOnce } from '../steps.ts';
+import { isRoot } from './support/client.ts';
+import { print, printJson } from './support/output.ts';
+import type { JsonOption } from './support/report.ts';
+import { readSituation, type Situation } from './support/situation.ts';
+import { table } from './support/table.ts';
+
+export interface Difference {
+  /** The files against the configuration in force; changes made by commands; the kernel against both. */
+  layer: 'files' | 'runtime' | 'kernel';
+  message: string;
+}
+
+export function findDrift(situation: Situation): Difference[] {
+  const { config, overrides, missingHelpers } = situation;
+  const files = loadConfig();
+  const ruleset = compile(atOnce(prepare(config)), situation);
+  const expected = { ...ruleset, objects: withoutHelpers(ruleset.objects, new Set(missingHelpers)) };
+  const layers: Record<Difference['layer'], string[]> = {
+    files: [
+      ...files.diagnostics.filter(isError).map(formatDiagnostic),
+      ...(files.config && files.config.digest !== config.digest
+        ? ['the files have changed since they were applied']
+        : []),
+    ],
+    runtime: [
+      ...(overrides.mode === 'on' ? [] : [overrides.mode === 'off' ? 'zone is off' : 'panic is on']),
+      ...overrides.manual.map((each) => `${each.interface} is switched to ${each.zone} by hand`),
+      ...overrides.openings.map((each) => `${each.what} is opened on ${each.interface} by hand`),
+    ],
+    kernel: kernelDifferences(overrides.mode === 'off' ? null : expected),
+  };
+  return Object.entries(layers).flatMap(([layer, messages]) =>
+    messages.map((message) => ({ layer, message }) as Difference),
+  );
+}
+
+export async function run(_args: string[], { json }: JsonOption): Promise<number> {
+  if (!isRoot()) throw new Failure("only root can read the kernel's rules; run this with sudo", 'notAuthorised');
+  const differences = findDrift(await readSituation());
+  if (json) printJson({ drift: differences.length > 0, differences });
+  else if (differences.length === 0) print('No drift: the kernel holds what the files say.');
+  else
+    print(
+      ...table(
+        ['WHERE', 'DIFFERENCE'],
+        differences.map(({ layer, message }) => [layer, message]),
+      ),
+    );
+  return differences.length > 0 ? EXIT.failed : EXIT.done;
+}

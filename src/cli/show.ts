@@ -1,0 +1,77 @@
+import { basename } from 'node:path';
+import type { Config, Origin, Zone } from '../config/model.ts';
+import { parseKnownName } from '../config/names.ts';
+import { EXIT } from '../failure.ts';
+import { describeForward, describeRule, describeWhat } from '../policy/describe.ts';
+import { partsOf } from '../policy/rules.ts';
+import { printable } from '../text.ts';
+import { paint, print, printJson } from './support/output.ts';
+import type { JsonOption } from './support/report.ts';
+import { configInFiles } from './support/situation.ts';
+import { table } from './support/table.ts';
+
+interface Step extends Origin {
+  rule: string;
+  /** What its services come to. */
+  ports?: string;
+}
+
+function stepsOf(zone: Zone, config: Config): Step[] {
+  return [
+    ...zone.portForwards.map((forward) => ({ rule: describeForward(forward), ...forward.origin })),
+    ...zone.rules.map((rule) => {
+      const hasServices = rule.kind === 'rule' && rule.what.some(({ kind }) => kind === 'service');
+      const ports = hasServices ? describeWhat(partsOf(rule, config).map(({ traffic }) => traffic)) : undefined;
+      return { rule: describeRule(rule), ports, ...rule.origin };
+    }),
+  ];
+}
+
+function zoneLines(zone: Zone, steps: Step[]): string[] {
+  const facts = [
+    ['file', zone.file],
+    ['extends', zone.ancestors.join(', ')],
+    ['incoming', zone.incoming.verdict],
+    ['outgoing', zone.outgoing.verdict],
+    ['forward', zone.forward.join(', ')],
+    ['masquerade', zone.masquerade ? 'true' : ''],
+    ['table', zone.tableFiles.map(({ file }) => file).join(', ')],
+  ];
+  const rows = steps.map(({ rule, ports, file, line }) => [
+    `${basename(file)}:${line}`,
+    ports ? `${rule} (${ports})` : rule,
+  ]);
+  return [
+    paint('bold', zone.name) + (zone.description && `: ${printable(zone.description)}`),
+    ...table(
+      undefined,
+      facts.filter(([, value]) => value),
+    ),
+    '',
+    ...(rows.length > 0 ? table(['FROM', 'RULE'], rows) : ['No rules.']),
+  ];
+}
+
+export async function run([name = '']: string[], options: JsonOption & { config?: string }): Promise<number> {
+  const config = await configInFiles(options.config);
+  const zone = config.zones.get(parseKnownName('zone', name, config.zones)) as Zone;
+  const rules = stepsOf(zone, config);
+  const { description, file, shipped, ancestors, incoming, outgoing, forward, masquerade, tableFiles } = zone;
+  const verdicts = { incoming: incoming.verdict, outgoing: outgoing.verdict };
+  const tables = tableFiles.map((each) => each.file);
+  if (options.json)
+    printJson({
+      name: zone.name,
+      description,
+      file,
+      shipped,
+      extends: ancestors,
+      ...verdicts,
+      forward,
+      masquerade,
+      tables,
+      rules,
+    });
+  else print(...zoneLines(zone, rules));
+  return EXIT.done;
+}

@@ -1,0 +1,90 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import {
+  type Args,
+  completeArgs,
+  ERROR_NAMES,
+  METHODS,
+  type Method,
+  OBJECT,
+  SERVICE,
+  signatureOf,
+} from '../../bus/api.ts';
+import { Bus, BusError, NO_REPLY } from '../../bus/connection.ts';
+import type { Change, Outcome } from '../../daemon/actions.ts';
+import type { Refusal } from '../../daemon/blocked.ts';
+import type { Facts, Status } from '../../daemon/status.ts';
+import { Failure, type FailureKind } from '../../failure.ts';
+
+/** A change may have to wait for a password, or for a large configuration to load. */
+const PATIENCE_MS = { query: 5000, quickChange: 10_000, slowChange: 300_000, lock: 10_000 };
+
+type Results = { Status: Status; Facts: Facts; Blocked: Refusal[] } & Record<Change, Outcome>;
+
+export const START_HINT = 'start it with "sudo systemctl start zone"';
+
+export function isRoot(): boolean {
+  return process.geteuid?.() === 0;
+}
+
+function patienceFor(method: Method, args: object): number {
+  if (METHODS[method].access === 'anyone') return PATIENCE_MS.query;
+  const readsFiles =
+    ['Reload', 'Forget', 'Revoke', 'Confirm'].includes(method) || ('remember' in args && args.remember);
+  return readsFiles || !isRoot() ? PATIENCE_MS.slowChange : PATIENCE_MS.quickChange;
+}
+
+function failureOf({ errorName, message }: BusError): Failure {
+  if (errorName === NO_REPLY)
+    return new Failure('the daemon does not answer; "systemctl status zone" may tell why', 'noDaemon');
+  if (errorName.endsWith('.AccessDenied'))
+    return new Failure('the bus does not let you reach the daemon; run "sudo zone install" again', 'notAuthorised');
+  const kind = Object.entries(ERROR_NAMES).find(([, name]) => name === errorName)?.[0];
+  return new Failure(message, kind as FailureKind | undefined);
+}
+
+/** Calls the daemon on an open connection. Undefined if there is no daemon. */
+export async function callDaemon<M extends Method>(
+  bus: Bus,
+  method: M,
+  given: Partial<Args<M>> = {},
+): Promise<Results[M] | undefined> {
+  const args = completeArgs(method, given);
+  const call = {
+    destination: SERVICE,
+    path: OBJECT,
+    interface: SERVICE,
+    member: method,
+    signature: signatureOf(METHODS[method].args),
+    body: Object.values(args),
+  };
+  try {
+    const [json] = await bus.call<[string]>(call, patienceFor(method, args));
+    return JSON.parse(json) as Results[M];
+  } catch (error) {
+    if (!(error instanceof BusError)) throw error;
+    if (/\.(?:ServiceUnknown|NameHasNoOwner)$/.test(error.errorName)) return undefined;
+    throw failureOf(error);
+  }
+}
+
+/** Undefined if there is no daemon, or no bus. */
+export async function askDaemon<M extends Method>(
+  method: M,
+  given: Partial<Args<M>> = {},
+): Promise<Results[M] | undefined> {
+  const bus = await Bus.open().catch(() => undefined);
+  return bus && callDaemon(bus, method, given).finally(() => bus.close());
+}
+
+/** Has the daemon make a change. If there is none, root makes it here and now. */
+export async function requestChange<M extends Change>(method: M, given: Partial<Args<M>> = {}): Promise<Outcome> {
+  for (const giveUp = performance.now() + PATIENCE_MS.lock; performance.now() < giveUp; await delay(30)) {
+    const answer = await askDaemon(method, given);
+    if (answer) return answer;
+    if (!isRoot()) throw new Failure(`the daemon is not running; run this with sudo, or ${START_HINT}`, 'noDaemon');
+    const { performAlone } = await import('../../daemon/alone.ts');
+    const outcome = await performAlone(method, completeArgs(method, given));
+    if (outcome) return outcome;
+  }
+  throw new Failure('a daemon is running but cannot be reached over the system bus; "journalctl -u zone" tells why');
+}

@@ -1,0 +1,23 @@
+import { safeJson } from '../../text.ts';
+
+const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33 };
+
+export type Style = keyof typeof STYLES;
+
+export function paint(style: Style | undefined, text: string, stream: NodeJS.WriteStream = process.stdout): string {
+  const isWanted = style && stream.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
+  return isWanted ? `\x1b[${STYLES[style]}m${text}\x1b[0m` : text;
+}
+
+/** The caller has made any foreign text printable. */
+export function print(...lines: string[]): void {
+  process.stdout.write(lines.map((line) => `${line}\n`).join(''));
+}
+
+export function printJson(value: unknown): void {
+  print(safeJson(value));
+}
+
+export function printError(...lines: string[]): void {
+  process.stderr.write(lines.map((line) => `${line}\n`).join(''));
+}

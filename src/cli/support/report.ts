@@ -1,0 +1,39 @@
+import type { Outcome } from '../../daemon/actions.ts';
+import type { Warning } from '../../daemon/health.ts';
+import { EXIT } from '../../failure.ts';
+import { printable, quoted } from '../../text.ts';
+import { paint, print, printError, printJson } from './output.ts';
+
+export interface JsonOption {
+  json?: boolean;
+}
+
+export function warningLines({ message, fix }: Warning, stream: NodeJS.WriteStream = process.stdout): string[] {
+  const [first, ...rest] = [...message.split('\n'), fix].map(printable);
+  return [`${paint('yellow', 'warning:', stream)} ${first}`, ...rest.map((line) => `  ${line}`)];
+}
+
+/** 'wlan0 ("Attic")'. */
+export function linkLabel(name: string, connection: string | null | undefined): string {
+  return `${printable(name)}${connection && connection !== name ? ` (${quoted(connection)})` : ''}`;
+}
+
+/** Tells what a change did: each switch, then `summary`. */
+export function reportOutcome(outcome: Outcome, { json }: JsonOption, ...summary: string[]): number {
+  if (json) printJson(outcome);
+  else {
+    print(
+      ...outcome.switches.map(
+        (each) => `${linkLabel(each.interface, each.connection)}: ${each.from} → ${paint('bold', each.to)}`,
+      ),
+      ...outcome.edited.map((file) => `Saved in ${printable(file)}.`),
+      ...summary,
+    );
+    // A lone command has no journal and no later status to tell of trouble.
+    const warnings = outcome.status.daemon
+      ? []
+      : outcome.status.warnings.filter(({ code }) => code !== 'off' && code !== 'panic');
+    if (warnings.length > 0) printError(...warnings.flatMap((warning) => warningLines(warning, process.stderr)));
+  }
+  return EXIT.done;
+}
