@@ -149,6 +149,22 @@ export const COMMANDS: Definition[] = [
     load: () => import('./daemon.ts'),
   },
   {
+    name: 'install',
+    summary: 'put the program, service, hook and policies in place, and start them',
+    options: [
+      { syntax: '--no-start', help: 'only write the files' },
+      { syntax: '--force', help: 'go ahead even if it cuts this SSH login' },
+    ],
+    examples: ['sudo zone install'],
+    load: () => import('./install.ts'),
+  },
+  {
+    name: 'uninstall',
+    summary: 'take out all but the configuration and the log',
+    examples: ['sudo zone uninstall'],
+    load: () => import('./uninstall.ts'),
+  },
+  {
     name: 'worker',
     summary: 'read or edit the files for the daemon',
     examples: [],

@@ -33,7 +33,7 @@ export function deploy(entries: Entry[], receipt: string): void {
 
 /** Removes what the receipt lists, and `alsoOurs` in case the receipt was lost. */
 export function withdraw(receipt: string, alsoOurs: string[]): void {
-  const paths = [...readReceipt(receipt), ...alsoOurs];
+  const paths = [...new Set([...readReceipt(receipt), ...alsoOurs])];
   remove([...paths.filter((path) => !isFolder(path)), receipt, ...paths.filter(isFolder)]);
 }
 

@@ -39,6 +39,7 @@ export const DEBIAN: Layout = {
   zshCompletions: '/usr/share/zsh/vendor-completions',
 };
 
+export const RECEIPT = `${LOCAL.program}/installed-files`;
 export const UNITS = ['zone-guard.service', 'zone.service'];
 
 const ENTRY_POINT = 'dist/zone.cjs';
@@ -73,14 +74,10 @@ export function manifest(root: string, layout: Layout, node: string): Entry[] {
     copy('systemd/org.zoneswitcher.Zone1.conf', `${layout.busPolicies}/org.zoneswitcher.Zone1.conf`),
     // Before version 126, polkit reads actions from this folder alone.
     copy('systemd/org.zoneswitcher.policy', '/usr/share/polkit-1/actions/org.zoneswitcher.policy'),
-    copy('hooks/90-zone', hookPath(layout), 0o755),
+    copy('hooks/90-zone', `${dispatcher}/90-zone`, 0o755),
     { path: `${dispatcher}/pre-up.d/90-zone`, linkTo: '../90-zone' },
     { path: `${dispatcher}/pre-down.d/90-zone`, linkTo: '../90-zone' },
   ];
-}
-
-export function hookPath(layout: Layout): string {
-  return `${layout.dispatcher}/90-zone`;
 }
 
 /** The links that `systemctl enable` would make. As plain entries they need no systemd. */

@@ -1,0 +1,128 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import {
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  readlinkSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { afterEach, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
+import { deploy, withdraw } from '../../src/install/deploy.ts';
+import { DEBIAN, LOCAL, manifest } from '../../src/install/manifest.ts';
+import { onlyRootCanChange } from '../../src/install/node.ts';
+import { parseSshConnection, sshLoginOf } from '../../src/install/ssh.ts';
+
+let root: string;
+beforeEach(() => {
+  root = mkdtempSync(join(tmpdir(), 'zone-install-'));
+});
+afterEach(() => rmSync(root, { recursive: true }));
+
+function write(...paths: string[]): void {
+  for (const path of paths) {
+    mkdirSync(dirname(join(root, path)), { recursive: true });
+    writeFileSync(join(root, path), path);
+  }
+}
+
+describe('the manifest', () => {
+  const units = ['zone.service', 'zone-guard.service', 'org.zoneswitcher.Zone1.conf', 'org.zoneswitcher.policy'];
+  const required = ['dist/zone.cjs', 'dist/zz/chunk.cjs', 'hooks/90-zone', ...units.map((name) => `systemd/${name}`)];
+  const paths = (layout = LOCAL) => manifest(join(root, 'app'), layout, '/usr/bin/node').map((entry) => entry.path);
+  beforeEach(() => write(...required.map((path) => `app/${path}`)));
+
+  test('puts a file after what it loads', () => {
+    const order = ['zz/chunk.cjs', 'dist/zone.cjs', 'lib/zone/bin/zone', 'local/bin/zone', 'dispatcher.d/90-zone'];
+    expect(paths().flatMap((path) => order.filter((end) => path.endsWith(end)))).toEqual(order);
+  });
+
+  test.each([
+    ['dist/man/zone.5', '/usr/local/share/man/man5/zone.5', '/usr/share/man/man5/zone.5'],
+    ['dist/completions/_zone', '/usr/local/share/zsh/site-functions/_zone', '/usr/share/zsh/vendor-completions/_zone'],
+    ['schemas/config.json', '/usr/local/lib/zone/schemas/config.json', '/usr/lib/zone/schemas/config.json'],
+    [
+      'systemd/zone-notify.service',
+      '/etc/systemd/user/zone-notify.service',
+      '/usr/lib/systemd/user/zone-notify.service',
+    ],
+  ])('has %s once it is built', (source, local, debian) => {
+    expect(paths()).not.toContain(local);
+    write(`app/${source}`);
+    expect(paths()).toContain(local);
+    expect(paths(DEBIAN)).toContain(debian);
+  });
+
+  test('finds the add-on where npm hoisted or nested it, and leaves its sources out', () => {
+    const binary = `node_modules/@koromix/koffi-linux-${process.arch}`;
+    write('node_modules/koffi/package.json', 'node_modules/koffi/ffi.cc');
+    write(`node_modules/koffi/${binary}/package.json`, `node_modules/koffi/${binary}/koffi.node`);
+    expect(paths().filter((path) => path.includes('node_modules'))).toEqual(
+      ['node_modules/koffi/package.json', `${binary}/koffi.node`, `${binary}/package.json`].map(
+        (path) => `${LOCAL.program}/${path}`,
+      ),
+    );
+  });
+});
+
+describe('deploying', () => {
+  const file = (path: string, mode = 0o644) => ({ path: join(root, path), content: Buffer.from('new'), mode });
+  const receipt = () => join(root, 'lib/receipt');
+  const tree = () => readdirSync(root, { recursive: true }).sort();
+
+  test('replaces files and links, and removes what only the earlier installation had', () => {
+    deploy([file('lib/old/chunk'), file('lib/main'), file('bin/zone')], receipt());
+    deploy([file('lib/main', 0o700), { path: join(root, 'bin/zone'), linkTo: '../lib/main' }], receipt());
+    expect(tree()).toEqual(['bin', 'bin/zone', 'lib', 'lib/main', 'lib/receipt']);
+    expect(readlinkSync(join(root, 'bin/zone'))).toBe('../lib/main');
+    expect(statSync(join(root, 'lib/main')).mode & 0o777).toBe(0o700);
+  });
+
+  test("is undone down to the folders that it made, sparing other people's", () => {
+    mkdirSync(join(root, 'empty'));
+    deploy([file('empty/ours'), file('made/deep/ours'), file('shared/ours')], receipt());
+    write('shared/theirs');
+    withdraw(receipt(), [join(root, 'empty/ours')]);
+    expect(tree()).toEqual(['empty', 'shared', 'shared/theirs']);
+  });
+
+  test('names a path that it cannot write, and can still be undone', () => {
+    write('blocked');
+    expect(() => deploy([file('first/ours'), file('blocked/ours')], receipt())).toThrow(
+      `cannot write ${root}/blocked/ours`,
+    );
+    withdraw(receipt(), []);
+    expect(tree()).toEqual(['blocked']);
+    expect(readFileSync(join(root, 'blocked'), 'utf8')).toBe('blocked');
+  });
+});
+
+test("a Node is root's own only if every folder above it is", () => {
+  write('node');
+  expect(onlyRootCanChange(join(root, 'node'))).toBe(false);
+  expect(onlyRootCanChange('/usr/bin/env')).toBe(true);
+});
+
+describe('the SSH login', () => {
+  test.each([
+    ['192.0.2.1 50000 192.0.2.2 2222', { client: '192.0.2.1', server: '192.0.2.2', port: 2222 }],
+    ['fe80::1%wlan0 50000 fe80::2%wlan0 22', { client: 'fe80::1', server: 'fe80::2', port: 22, scope: 'wlan0' }],
+    ['UNKNOWN 65535 UNKNOWN 65535', undefined],
+    ['--help 1 192.0.2.2 22', undefined],
+  ])('is read from %j', (value, login) => {
+    expect(parseSshConnection(value)).toEqual(login);
+  });
+
+  test('is found in an ancestor when the environment was cleared', async () => {
+    const env = { PATH: process.env.PATH, SSH_CONNECTION: '192.0.2.1 50000 192.0.2.2 22' };
+    const shell = spawn('sh', ['-c', "env -i sh -c 'echo $$; read line'; exit"], { env });
+    onTestFinished(() => void shell.stdin.end());
+    const [pid] = await once(shell.stdout, 'data');
+    expect(sshLoginOf(Number(pid))).toMatchObject({ client: '192.0.2.1', port: 22 });
+  });
+});
