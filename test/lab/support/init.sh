@@ -52,7 +52,7 @@ umount --lazy /.host
 
 # Forget the host's own networks, firewall and bus-activated services.
 rm -rf /etc/NetworkManager /var/lib/NetworkManager /usr/lib/NetworkManager/conf.d /usr/lib/NetworkManager/dispatcher.d \
-  /etc/netplan /etc/zone /var/lib/zone /var/log/zone /etc/resolv.conf /etc/polkit-1/rules.d/*
+  /etc/netplan /etc/zone /var/lib/zone /var/log/zone /usr/local/lib/zone /etc/resolv.conf /etc/polkit-1/rules.d/*
 find /usr/share/dbus-1/system-services -name '*.service' ! -name '*.nm_dispatcher.*' ! -name '*.PolicyKit1.*' -delete
 mkdir -p /etc/NetworkManager/dispatcher.d /etc/NetworkManager/conf.d /var/lib/NetworkManager
 cp /srv/checkout/test/lab/support/NetworkManager.conf /etc/NetworkManager/

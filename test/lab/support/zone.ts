@@ -45,7 +45,7 @@ export class Zone {
 
   async install(withKoffi: boolean): Promise<void> {
     await this.#laptop.run(['node', `${LAB_CHECKOUT}/dist/zone.cjs`, 'install', '--no-start']);
-    if (!withKoffi) await this.#laptop.sh('rm -r "$(dirname "$(realpath "$(command -v zone)")")/../node_modules"');
+    if (!withKoffi) await this.#laptop.run(['rm', '-r', '/usr/local/lib/zone/node_modules']);
   }
 
   /** Runs a command that must succeed, and gives its output. */
