@@ -1,29 +1,8 @@
 // Every command's definition. A command's code is loaded only when it runs.
+import { EVERYDAY } from './everyday.ts';
+import { CONFIG, CONFIRM, type Definition, INTERFACE, JSON_OUTPUT } from './support/definition.ts';
 
-export interface Parameter {
-  /** As commander reads it: "<zone>", "[state]", "-i, --interface <name>". */
-  syntax: string;
-  help: string;
-  choices?: string[];
-}
-
-export interface Definition {
-  name: string;
-  summary: string;
-  arguments?: Parameter[];
-  options?: Parameter[];
-  examples: string[];
-  hidden?: true;
-  load(): Promise<{ run(args: string[], options: never): Promise<number> }>;
-}
-
-const JSON_OUTPUT: Parameter = { syntax: '--json', help: 'print JSON' };
-const INTERFACE: Parameter = {
-  syntax: '-i, --interface <name>',
-  help: "the interface, if not the primary connection's",
-};
-const CONFIG: Parameter = { syntax: '--config <dir>', help: 'read this folder instead of /etc/zone' };
-const CONFIRM: Parameter = { syntax: '--confirm <time>', help: 'roll back unless confirmed within this time' };
+export type { Definition };
 
 export const COMMANDS: Definition[] = [
   {
@@ -54,6 +33,7 @@ export const COMMANDS: Definition[] = [
     examples: ['zone auto'],
     load: () => import('./auto.ts'),
   },
+  ...EVERYDAY,
   {
     name: 'log',
     summary: 'show the switches, oldest first',

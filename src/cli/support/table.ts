@@ -60,3 +60,10 @@ export function table(header: string[] | undefined, body: Cell[][], room: number
     });
   });
 }
+
+/** Prose, made printable and wrapped to the terminal. */
+export function paragraph(text: string, indent = '', laterIndent: string = indent): string[] {
+  return wrap(printable(text), screenWidth() - laterIndent.length).map(
+    (line, index) => `${index === 0 ? indent : laterIndent}${line}`,
+  );
+}

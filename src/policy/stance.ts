@@ -1,0 +1,67 @@
+// All that decides a packet's fate on one interface: the mode, the zone, the openings and the guard.
+import type { Config, Direction, Match, Zone } from '../config/model.ts';
+import { type Binding, isInForce, namedBindings, restingZone } from './decide.ts';
+import { ESSENTIALS } from './essentials.ts';
+import { type Judgement, judge, type Packet, type Surroundings } from './judge.ts';
+import { forwardMatch, typedRules } from './rules.ts';
+import { addressed } from './samples.ts';
+import type { Answers, Link, Overrides, World } from './world.ts';
+
+export interface Scene {
+  config: Config;
+  world: World;
+  overrides: Overrides;
+  bindings: Binding[];
+  answers: Answers;
+  isGuarded?: boolean;
+}
+
+export interface Stance extends Surroundings {
+  name: string;
+  /** Also "panic" or "off". */
+  zoneName: string;
+  zone?: Zone;
+  guard?: Zone;
+}
+
+export type Ruling = Omit<Judgement, 'by'> & { by: Judgement['by'] | 'loopback' | 'panic' | 'off' | 'guard' };
+
+/** With `asIf`, that zone alone, whatever is in force. */
+export function stanceOf(scene: Scene, link: Link | Pick<Link, 'name' | 'addresses'>, asIf?: string): Stance {
+  const { config, world, overrides, answers } = scene;
+  const resting = restingZone(config, namedBindings(config), link.name);
+  const bound = scene.bindings.find((each) => each.interface === link.name)?.zone ?? resting;
+  const zoneName = asIf ?? (overrides.mode === 'on' ? bound : overrides.mode);
+  const openings = overrides.openings.filter((each) => !asIf && 'visit' in link && isInForce(each, link, world.now));
+  return {
+    name: link.name,
+    addresses: addressed(link).addresses,
+    zoneName,
+    zone: config.zones.get(zoneName),
+    guard: scene.isGuarded && !asIf ? config.zones.get(resting) : undefined,
+    config,
+    answers,
+    openings: openings.map(({ rule }) => rule),
+  };
+}
+
+export function rulingOn(stance: Stance, packet: Packet): Ruling {
+  const { zone, guard } = stance;
+  if (stance.name === 'lo') return { verdict: 'accept', by: 'loopback', unjudged: [] };
+  if (stance.zoneName === 'off') return { verdict: 'accept', by: 'off', unjudged: [] };
+  if (!zone) return { verdict: 'drop', by: 'panic', unjudged: [] };
+  const guarded = guard && judge(guard, packet, { config: stance.config, addresses: [], answers: stance.answers });
+  if (guarded && guarded.verdict !== 'accept') return { verdict: 'drop', by: 'guard', unjudged: [] };
+  return judge(zone, packet, stance);
+}
+
+/** Everything that singles traffic out. */
+export function matchesIn({ zone, openings = [] }: Stance): (Match & { direction?: Direction })[] {
+  return [...ESSENTIALS, ...openings, ...(zone ? [...zone.portForwards.map(forwardMatch), ...typedRules(zone)] : [])];
+}
+
+/** Enough members of a set to stand for it. */
+export function someMembers({ config, answers }: Stance, set: string): string[] {
+  const members = config.sets.get(set)?.members;
+  return [members?.[4], members?.[6], answers?.get(set)].flatMap((texts) => texts?.slice(0, 2) ?? []);
+}
