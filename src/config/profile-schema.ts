@@ -72,19 +72,27 @@ function ruleSchema(names: Names, actions: readonly Verdict[], needsAction = fal
   // Ports are checked with the key that they stand under, and read once "protocol" is known.
   const ports = some(scalar((text) => parsePorts(text, ['tcp']) && text));
   const long = keyed({
-    service: some(scalar((text) => text.split(',').map((item) => parseKnownName('service', item, names.services)))),
-    port: ports,
-    protocol: some(scalar(parseProtocol)),
-    icmp: some(scalar(parseIcmp)),
-    'source-port': ports,
-    from: addressesSchema(names),
-    to: addressesSchema(names),
-    family: word('family', ['ipv4', 'ipv6']),
-    interface: some(scalar(parseInterface)),
-    direction: word('direction', ['in', 'out']),
-    limit: scalar(parseRate),
-    log: scalar(parseLog),
-    action: word('action here', actions),
+    service: some(
+      scalar((text) => text.split(',').map((item) => parseKnownName('service', item, names.services))),
+    ).describe('A name from "zone list".'),
+    port: ports.describe('A port or range with its protocol: 22/tcp, 1714-1764/udp.'),
+    protocol: some(scalar(parseProtocol)).describe(
+      'A whole IP protocol, by name or number; beside "port", the protocol of ports that name none.',
+    ),
+    icmp: some(scalar(parseIcmp)).describe('An ICMP type by its nftables name, such as echo-request.'),
+    'source-port': ports.describe('As "port", for the port of the sender.'),
+    from: addressesSchema(names).describe(
+      'Addresses, subnets, ranges, MAC addresses, "lan" or named sets; "not" before one excludes it.',
+    ),
+    to: addressesSchema(names).describe('As "from", for the destination, and without MAC addresses.'),
+    family: word('family', ['ipv4', 'ipv6']).describe('Only this IP version.'),
+    interface: some(scalar(parseInterface)).describe(
+      'Only on this interface of the zone; a final * stands for any ending.',
+    ),
+    direction: word('direction', ['in', 'out']).describe('Inbound, the default, or outbound.'),
+    limit: scalar(parseRate).describe('New connections, from all senders together: 6/minute.'),
+    log: scalar(parseLog).describe('true, or a rate: write new connections to the kernel log.'),
+    action: word('action here', actions).describe('What happens to the traffic.'),
   }).transform((rule, context): WrittenRule => {
     const protocols = rule.protocol ?? [];
     const fallback = PORT_PROTOCOLS.filter((name) => protocols.some(({ number }) => number === PROTOCOLS.get(name)));
@@ -128,10 +136,10 @@ function parseTarget(text: string): NonNullable<PortForward['to']> {
 
 function forwardSchema(names: Names): z.ZodType<WrittenForward> {
   return keyed({
-    port: scalar((text) => parsePorts(text)),
-    to: scalar(parseTarget),
-    'to-port': scalar(parsePortNumber),
-    from: addressesSchema(names),
+    port: scalar((text) => parsePorts(text)).describe('The port or range that senders use: 8080/tcp.'),
+    to: scalar(parseTarget).describe('The address to pass it on to; without it, this machine.'),
+    'to-port': scalar(parsePortNumber).describe('The port to pass it on to; without it, the same.'),
+    from: addressesSchema(names).describe('Only for these senders, as in a rule.'),
   }).transform(({ port: [port, ...others] = [], to, 'to-port': toPort, from }, context) =>
     attempt(context, () => {
       if (!port || others.length > 0) refuse('a port forward takes one port or range', 'Write "port: 8080/tcp".');
@@ -158,7 +166,16 @@ export function profileSchema(names: Names): z.ZodObject<z.ZodRawShape, z.core.$
     ),
     masquerade: flag.describe("Give forwarded traffic that leaves through this zone the laptop's address."),
     'port-forwards': list(forwardSchema(names)).describe('Ports to pass on to another host or port.'),
-    nft: z.union([raw, keyed({ input: raw, output: raw, forward: raw })]).describe('Hand-written nftables rules.'),
+    nft: z
+      .union([
+        raw,
+        keyed({
+          input: raw.describe('Rules for inbound traffic.'),
+          output: raw.describe('Rules for outbound traffic.'),
+          forward: raw.describe('Rules for routed traffic and published ports.'),
+        }),
+      ])
+      .describe('Hand-written nftables rules.'),
     table: list(scalar((text) => text)).describe('An nft file whose tables are loaded while this zone is in use.'),
   });
 }

@@ -77,21 +77,27 @@ function parseReplies(text: string): Ports[] {
 function entrySchema(names: Names): z.ZodType<Omit<Entry, 'origin'>> {
   const texts = some(scalar((text) => text.normalize('NFC')));
   const aliased = (what: string, words: string[]): z.ZodType<string[]> =>
-    some(scalar((text) => ALIASES.get(foldName(text)) ?? text).pipe(word(what, words)));
+    some(scalar((text) => parseWord(what, ALIASES.get(foldName(text)) ?? text, words)).meta({ examples: words }));
   return keyed({
     zone: scalar((text) => parseKnownName('zone', text, names.zones)).describe('The zone that a match gets.'),
     connection: texts.describe("The connection's name in NetworkManager. Only * is special."),
-    uuid: some(scalar(parseUuid)),
-    interface: some(scalar((text) => text)),
-    type: aliased('connection type', TYPES),
-    ssid: texts,
-    bssid: some(scalar(parseMac)),
-    security: aliased('kind of security', SECURITIES),
+    uuid: some(scalar(parseUuid)).describe('The UUID of the connection, from "zone networks".'),
+    interface: some(scalar((text) => text)).describe('The name of the interface. Only * is special.'),
+    type: aliased('connection type', TYPES).describe('The kind of connection.'),
+    ssid: texts.describe('The name of the Wi-Fi network. Only * is special.'),
+    bssid: some(scalar(parseMac)).describe('The MAC address of the access point.'),
+    security: aliased('kind of security', SECURITIES).describe(
+      'How the Wi-Fi network is secured; wpa-eap is also wired 802.1X.',
+    ),
     'gateway-mac': some(scalar(parseMac)).describe("The MAC address of the network's router."),
-    subnet: some(scalar((text) => formatRange(parseIpRange(text)))),
+    subnet: some(scalar((text) => formatRange(parseIpRange(text)))).describe(
+      'A subnet that holds an address of the interface.',
+    ),
     portal: some(flag).describe('Whether NetworkManager has found a captive portal.'),
     user: texts.describe('The owner of the active local login.'),
-    session: some(word('session state', ['unlocked', 'locked', 'none'])),
+    session: some(word('session state', ['unlocked', 'locked', 'none'])).describe(
+      'The state of the active local login.',
+    ),
     during: some(scalar(parseWindow)).describe('A cron expression, read as a window of time.'),
   }).transform(({ zone, ...when }, context) =>
     attempt(context, () => {
@@ -104,19 +110,27 @@ function entrySchema(names: Names): z.ZodType<Omit<Entry, 'origin'>> {
 
 function serviceSchema(names: Names): z.ZodType<WrittenService> {
   return keyed({
-    description: z.string(),
-    ports: list(scalar((text) => parsePorts(text))),
-    protocols: list(scalar(parseProtocol)),
-    icmp: list(scalar(parseIcmp)),
-    to: addressesSchema(names).transform((to, context) =>
-      attempt(context, () => {
-        if (allAddresses(to).every(({ kind }) => kind === 'range')) return to;
-        throw new Problem('bad-address', "a service's destinations are plain addresses", 'Put the rest in a rule.');
-      }),
+    description: z.string().describe('Text for "zone list".'),
+    ports: list(scalar((text) => parsePorts(text))).describe('Ports and ranges, each with its protocol.'),
+    protocols: list(scalar(parseProtocol)).describe('Whole IP protocols.'),
+    icmp: list(scalar(parseIcmp)).describe('ICMP types.'),
+    to: addressesSchema(names)
+      .describe('The only destination addresses that the service has.')
+      .transform((to, context) =>
+        attempt(context, () => {
+          if (allAddresses(to).every(({ kind }) => kind === 'range')) return to;
+          throw new Problem('bad-address', "a service's destinations are plain addresses", 'Put the rest in a rule.');
+        }),
+      ),
+    includes: list(scalar((text) => parseKnownName('service', text, names.services))).describe(
+      'Other services that are part of this one.',
     ),
-    includes: list(scalar((text) => parseKnownName('service', text, names.services))),
-    helpers: list(scalar((text) => parseWord('helper', text, [...HELPERS.keys()]))),
-    replies: list(scalar(parseReplies)),
+    helpers: list(scalar((text) => parseWord('helper', text, [...HELPERS.keys()]))).describe(
+      'Conntrack helpers, whose related connections are let in.',
+    ),
+    replies: list(scalar(parseReplies)).describe(
+      'UDP ports that searches go to; for 10 seconds "lan" may answer to the port that asked.',
+    ),
   });
 }
 
@@ -127,7 +141,16 @@ export function settingsSchema(names: Names): z.ZodObject<z.ZodRawShape, z.core.
     default: scalar((text) => parseKnownName('zone', text, names.zones)).describe('The zone of unknown networks.'),
     networks: list(entrySchema(names)).describe('Which network gets which zone. The first match wins.'),
     sets: z
-      .record(z.string(), z.union([members, keyed({ file: some(scalar((text) => text)), members })]))
+      .record(
+        z.string(),
+        z.union([
+          members,
+          keyed({
+            file: some(scalar((text) => text)).describe('A file with one member a line, relative to this one.'),
+            members: members.describe('Addresses, subnets, ranges and DNS names.'),
+          }),
+        ]),
+      )
       .describe('Named sets of addresses and DNS names.'),
     services: z.record(z.string(), serviceSchema(names)).describe('Services of your own.'),
     'auto-reload': flag.describe('Whether a saved edit applies by itself.'),

@@ -1,0 +1,83 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { saveEdit } from '../../src/config/save.ts';
+import { insertItem, removeItem } from '../../src/config/splice.ts';
+import { folderWith } from './support/config.ts';
+import { linkOn, UUID, worldOf } from './support/world.ts';
+
+const link = linkOn({ name: 'Attic\n  - zone: trusted' });
+const remember = (zone: string, macs?: string[]) => ({
+  kind: 'remember',
+  zone,
+  link,
+  world: worldOf(link),
+  pin: { uuid: UUID, ...(macs && { 'gateway-mac': macs }) },
+});
+
+test.each([
+  ['', 'allow:\n  - ssh\n'],
+  ['# mine', '# mine\nallow:\n  - ssh\n'],
+  ['allow:   # open\ndeny: []\n', 'allow:   # open\n  - ssh\ndeny: []\n'],
+  ['allow:\n- http   # web\n\n# later\ndeny: []\n', 'allow:\n- http   # web\n- ssh\n\n# later\ndeny: []\n'],
+  [
+    'allow:\n    - port: 1/tcp\n      from: lan  # near\n',
+    'allow:\n    - port: 1/tcp\n      from: lan  # near\n    - ssh\n',
+  ],
+  ['allow: [ http ]  # web\n', 'allow: [ http, "ssh" ]  # web\n'],
+  ['allow: []\n', 'allow: ["ssh"]\n'],
+  ['allow: http # web\n', 'allow: ["http","ssh"] # web\n'],
+  ['{\n  "deny": []\n}\n', '{"allow": ["ssh"],\n  "deny": []\n}\n'],
+])('an item is added to %j, and nothing else changes', (before, after) => {
+  expect(insertItem(before, 'allow', Infinity, 'ssh')).toBe(after);
+});
+
+test.each([
+  ['allow:\n  - a  # one\n  # about b\n  - b\n', 0, 'allow:\n  # about b\n  - b\n'],
+  ['allow:\n  - a\n  - port: b\n    from: lan\n\ndeny: []\n', 1, 'allow:\n  - a\n\ndeny: []\n'],
+  ['allow: [a, b]\n', 0, 'allow: [b]\n'],
+  ['allow: [a, b]\n', 1, 'allow: [a]\n'],
+  ['allow: a\n', 0, 'allow: []\n'],
+])('from %j item %i is removed', (before, index, after) => {
+  expect(removeItem(before, 'allow', index)).toBe(after);
+});
+
+test('remembering goes before the entry that would win, replaces itself, and is undone byte for byte', async () => {
+  const head = '# Mine\r\nnetworks:\r\n  - session: locked   # away\r\n    zone: public\r\n';
+  const tail = '\r\n  # all others\r\n  - { type: wifi, zone: block }\r\n';
+  const encoded = (text: string) => Buffer.from(`\ufeff${text}`, 'utf16le');
+  const dir = folderWith({ 'config.yaml': encoded(head + tail) });
+  const content = () => readFileSync(join(dir, 'config.yaml'));
+  await saveEdit(dir, remember('work'));
+  await saveEdit(dir, remember('home'));
+  expect(content().toString('utf16le')).toBe(
+    `\ufeff${head}  - uuid: ${UUID}  # Attic\\u000a  - zone: trusted\r\n    zone: home\r\n${tail}`,
+  );
+  await saveEdit(dir, { kind: 'forget', pin: { uuid: UUID } });
+  expect(content()).toEqual(encoded(head + tail));
+});
+
+test('one wired profile is remembered once for each gateway', async () => {
+  const dir = folderWith({ 'config.json': '{}' });
+  await saveEdit(dir, remember('home', ['02:00:00:00:77:09']));
+  const { loaded } = await saveEdit(dir, remember('work', ['02:00:00:00:77:01']));
+  expect(loaded.config.entries.map(({ zone }) => zone)).toEqual(['home', 'work']);
+  expect(JSON.parse(readFileSync(join(dir, 'config.json'), 'utf8')).networks).toHaveLength(2);
+});
+
+test('an opening saved to a shipped zone builds on it', async () => {
+  const dir = folderWith({});
+  const { loaded } = await saveEdit(dir, { kind: 'allow', zone: 'home', what: '3000/tcp', from: 'lan' });
+  expect(loaded.config.zones.get('home').ancestors).toEqual(['home', 'public']);
+  expect(readFileSync(join(dir, 'profiles/home.yaml'), 'utf8')).toMatch(
+    /allow:\n {2}- port: 3000\/tcp\n {4}from: lan\n$/,
+  );
+  await saveEdit(dir, { kind: 'revoke', zone: 'home', what: '3000/tcp' });
+  expect(readFileSync(join(dir, 'profiles/home.yaml'), 'utf8')).toMatch(/allow:\n$/);
+});
+
+test('an edit that would break the configuration leaves the file as it was', async () => {
+  const dir = folderWith({ 'config.yaml': '# mine\n' });
+  await expect(saveEdit(dir, remember('nowhere'))).rejects.toThrow(/nothing was saved.*\n.*unknown-zone/);
+  expect(readFileSync(join(dir, 'config.yaml'), 'utf8')).toBe('# mine\n');
+});

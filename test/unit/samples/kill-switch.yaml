@@ -1,0 +1,5 @@
+outgoing: drop
+allow:
+  - port: 51820/udp
+    to: servers
+    direction: out
