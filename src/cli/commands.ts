@@ -145,6 +145,19 @@ export const COMMANDS: Definition[] = [
     load: () => import('./uninstall.ts'),
   },
   {
+    name: 'import',
+    summary: "convert another firewall's configuration",
+    arguments: [{ syntax: '<firewall>', help: 'firewalld, ufw or gufw', choices: ['firewalld', 'ufw', 'gufw'] }],
+    options: [
+      { syntax: '--from <dir>', help: 'read this folder, or this copy of a system' },
+      { syntax: '--write', help: 'save the result in /etc/zone' },
+      { syntax: '--force', help: 'with --write, replace files of yours and keep copies' },
+      JSON_OUTPUT,
+    ],
+    examples: ['sudo zone import firewalld', 'sudo zone import ufw --write'],
+    load: () => import('./import.ts'),
+  },
+  {
     name: 'worker',
     summary: 'read or edit the files for the daemon',
     examples: [],

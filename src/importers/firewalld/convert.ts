@@ -1,0 +1,185 @@
+import { join } from 'node:path';
+import { foldName } from '../../config/names.ts';
+import { Failure } from '../../failure.ts';
+import { printable, quoted } from '../../text.ts';
+import type { Line } from '../files.ts';
+import { readSettings } from '../ini.ts';
+import type { Conversion, Profile, Report, Rule } from '../model.ts';
+import { freeName } from '../names.ts';
+import { isRefusal } from '../rules.ts';
+import { type Chain, convertChain } from './chain.ts';
+import type { Context } from './conditions.ts';
+import { convertDirectRules, type DirectRules } from './direct.ts';
+import { holdsFirewalld, type Library } from './library.ts';
+import {
+  forwardsAll,
+  HOST,
+  inboundRules,
+  outboundRules,
+  type Policy,
+  readPolicies,
+  reportRoutingLimits,
+} from './policies.ts';
+import { type Catalogues, Services } from './services.ts';
+import { convertIpsets } from './sets.ts';
+import { type Binding, bindingsOf, boundPortForwards, boundRules } from './sources.ts';
+import { childrenOf, nameIn, numberIn } from './xml.ts';
+
+type Side = 'ingress' | 'egress';
+
+interface Firewalld extends Context {
+  zones: Chain[];
+  defaultZone: string;
+  policies: Policy[];
+  bindings: Binding[];
+  direct: DirectRules;
+  /** Each zone's name with us, by firewalld's. */
+  names: Map<string, string>;
+}
+
+function rank(zone: Chain, side: Side): number {
+  return numberIn(zone.element, `${side}-priority`, 0);
+}
+
+/** The sources that firewalld tries before an interface of `zone`, in its order. */
+function bindingsAhead(zone: Chain, side: Side, { bindings }: Firewalld): Binding[] {
+  const ahead = bindings
+    .filter((binding) => rank(binding.zone, side) <= rank(zone, side))
+    .sort((a, b) => rank(a.zone, side) - rank(b.zone, side));
+  while (ahead.at(-1)?.zone === zone) ahead.pop();
+  return ahead;
+}
+
+/** The rules for one direction on an interface of `zone`: first for the senders bound to other zones, then its own. */
+function dispatch(zone: Chain, side: Side, all: Firewalld): Rule[] {
+  const { policies, report } = all;
+  if (side === 'egress' && !policies.some(({ ingress }) => ingress.includes(HOST))) return [];
+  const rulesOf = (each: Chain): Rule[] =>
+    side === 'ingress' ? inboundRules(each, policies) : outboundRules(each, policies, report);
+  const bound = (binding: Binding): Rule[] => boundRules(binding, rulesOf(binding.zone), all);
+  // Whether these come before the default zone depends on whether firewalld was told of the interface.
+  const behind = all.bindings.filter(
+    (each) => zone.name === all.defaultZone && rank(each.zone, side) > rank(zone, side),
+  );
+  for (const { at } of behind)
+    report.inexact(at, 'this source ranks after the default zone; only its refusals hold there');
+  return [
+    ...bindingsAhead(zone, side, all).flatMap(bound),
+    ...behind.flatMap(bound).filter(isRefusal),
+    ...rulesOf(zone),
+  ];
+}
+
+function forwardOf(zone: Chain, { zones, policies, bindings, direct, names, report }: Firewalld): string[] {
+  if (direct.refusesForwarding) return [];
+  const passes = (from: Chain, to: Chain): boolean => forwardsAll(from, to, policies, report);
+  const reached = zones.filter((to) => {
+    if (!passes(zone, to)) return false;
+    const exception = bindings.find((each) => !passes(each.zone, to) || !passes(zone, each.zone));
+    const loss =
+      'routing between interfaces cannot make an exception for this source, so it is off where one is needed';
+    if (exception) report.inexact(exception.at, loss);
+    return !exception;
+  });
+  for (const to of reached) reportRoutingLimits(to, policies, report);
+  return reached.length === zones.length && zones.length > 1
+    ? ['any']
+    : reached.flatMap((to) => names.get(to.name) ?? []);
+}
+
+function profileOf(zone: Chain, all: Firewalld): Profile {
+  const ahead = bindingsAhead(zone, 'ingress', all);
+  const portForwards = [
+    ...ahead.flatMap((own, index) => boundPortForwards(own.zone.portForwards, own, ahead.slice(0, index), all)),
+    ...boundPortForwards(zone.portForwards, undefined, ahead, all),
+  ];
+  // A port forward comes ahead of every rule, but a direct rule could refuse what it lets in.
+  const isOverruled = portForwards.length > 0 && (all.direct.rules.length > 0 || all.direct.refusesForwarding);
+  if (isOverruled)
+    all.report.inexact(zone.element, 'port forwards are left out, as they would get past the direct rules');
+  return {
+    name: all.names.get(zone.name) ?? zone.name,
+    origin: zone.element.file,
+    description: childrenOf(zone.element, 'short')[0]?.text,
+    incoming: 'drop',
+    outgoing: 'accept',
+    rules: [...all.direct.rules, ...dispatch(zone, 'ingress', all), ...dispatch(zone, 'egress', all)],
+    forward: forwardOf(zone, all),
+    masquerade: zone.masquerade,
+    portForwards: isOverruled ? [] : portForwards,
+  };
+}
+
+function nameZones(zones: Chain[], report: Report): Map<string, string> {
+  const names = new Map<string, string>();
+  // Of "Home" and "home", the one in lower case keeps its name.
+  const isRenamed = ({ name }: Chain): number => Number(freeName(name, new Set()) !== name);
+  for (const zone of zones.toSorted((a, b) => isRenamed(a) - isRenamed(b))) {
+    const name = freeName(zone.name, new Set(names.values()));
+    if (name !== foldName(zone.name)) {
+      const advice = `change each connection.zone that says ${quoted(zone.name)}`;
+      report.inexact(zone.element, `the zone is called ${quoted(name)} now; ${advice}`);
+    }
+    names.set(zone.name, name);
+  }
+  return names;
+}
+
+function networksOf({ zones, names, report }: Firewalld): Conversion['networks'] {
+  const ranked = zones.toSorted((a, b) => rank(a, 'ingress') - rank(b, 'ingress'));
+  const networks = ranked.flatMap((zone) =>
+    childrenOf(zone.element, 'interface').map((element) => ({
+      interface: nameIn(element).replace(/\+$/, '*'),
+      zone: names.get(zone.name) ?? zone.name,
+    })),
+  );
+  if (networks.length > 0) {
+    report.notes.add("An interface's entry wins over the connection.zone of a connection on that interface.");
+  }
+  return networks;
+}
+
+function readZones(context: Context, defaultZone: Line): Chain[] {
+  const elements = new Map(context.library.all('zone'));
+  if (!elements.has(defaultZone.text)) {
+    context.report.inexact(
+      defaultZone,
+      `found no file for the default zone ${quoted(defaultZone.text)}; it opens nothing`,
+    );
+    elements.set(defaultZone.text, { ...defaultZone, name: 'zone', attributes: { target: 'DROP' }, children: [] });
+  }
+  return [...elements].map(([name, element]) => convertChain(name, element, context));
+}
+
+export function convertFirewalld(library: Library, catalogues: Catalogues, report: Report): Conversion {
+  const { own } = library;
+  if (!holdsFirewalld(own)) {
+    throw new Failure(printable(`${own} holds no firewalld.conf and no zones. Name firewalld's folder with --from.`));
+  }
+  const conf = join(own, 'firewalld.conf');
+  const given = readSettings(conf).get('defaultzone');
+  const defaultZone = given?.text ? given : { file: conf, line: 1, text: 'public' };
+  const services = new Services(library, catalogues, report);
+  const context = { library, services, ipsets: convertIpsets(library, report), report };
+  const zones = readZones(context, defaultZone);
+  const all: Firewalld = {
+    ...context,
+    zones,
+    defaultZone: defaultZone.text,
+    policies: readPolicies(context),
+    bindings: zones.flatMap((zone) => bindingsOf(zone, context)),
+    direct: convertDirectRules(own, report),
+    names: nameZones(zones, report),
+  };
+  // The user's own services come along even if no zone uses them.
+  for (const [name, file] of library.all('service', true)) {
+    if (!services.matchesOf(name)) report.inexact(file, 'this service is left out: one that it includes is missing');
+  }
+  return {
+    profiles: zones.map((zone) => profileOf(zone, all)),
+    default: all.names.get(defaultZone.text),
+    networks: networksOf(all),
+    sets: context.ipsets.members,
+    services: services.defined,
+  };
+}

@@ -1,0 +1,82 @@
+import { basename, join } from 'node:path';
+import { entriesOf, isFile, isFolder, readText } from '../files.ts';
+import { type Element, parseFirewalldXml } from './xml.ts';
+
+const FOLDERS = {
+  zone: 'zones',
+  policy: 'policies',
+  service: 'services',
+  ipset: 'ipsets',
+  icmptype: 'icmptypes',
+  helper: 'helpers',
+} as const;
+
+type Kind = keyof typeof FOLDERS;
+
+export function readXml(file: string, kind: string): Element {
+  return parseFirewalldXml(readText(file) ?? '', file, kind);
+}
+
+export function holdsFirewalld(folder: string): boolean {
+  const hasFiles = ['firewalld.conf', 'direct.xml'].some((name) => isFile(join(folder, name)));
+  return hasFiles || Object.values(FOLDERS).some((name) => isFolder(join(folder, name)));
+}
+
+/** A zone can be a folder of files, which add up. The first to name a target sets it. */
+function combinedZone(folder: string): Element {
+  const files = entriesOf(folder).filter((path) => path.endsWith('.xml'));
+  const parts = files.map((file) => readXml(file, 'zone'));
+  const attributes = parts.find((part) => part.attributes.target)?.attributes ?? {};
+  return {
+    file: folder,
+    line: 1,
+    name: 'zone',
+    attributes,
+    children: parts.flatMap((part) => part.children),
+    text: '',
+  };
+}
+
+/** firewalld's XML files by kind and name. A file in the own folder hides the stock one. */
+export class Library {
+  readonly own: string;
+  readonly stock: string | undefined;
+  readonly #paths = new Map<Kind, Map<string, string>>();
+  readonly #read = new Map<string, Element>();
+
+  constructor(own: string, stock: string | undefined) {
+    this.own = own;
+    this.stock = stock;
+  }
+
+  #pathsOf(kind: Kind): Map<string, string> {
+    let paths = this.#paths.get(kind);
+    if (!paths) {
+      const all = [this.stock, this.own].flatMap((folder) => (folder ? entriesOf(join(folder, FOLDERS[kind])) : []));
+      const files = all.filter((path) => /\/[^./][^/]*\.xml$/.test(path) && isFile(path));
+      const folders = all.filter((path) => kind === 'zone' && entriesOf(path).some((each) => each.endsWith('.xml')));
+      paths = new Map([...files, ...folders].map((path) => [basename(path, '.xml'), path]));
+      this.#paths.set(kind, paths);
+    }
+    return paths;
+  }
+
+  names(kind: Kind): string[] {
+    return [...this.#pathsOf(kind).keys()].sort();
+  }
+
+  get(kind: Kind, name: string): Element | undefined {
+    const path = this.#pathsOf(kind).get(name);
+    if (!path) return undefined;
+    const element = this.#read.get(path) ?? (path.endsWith('.xml') ? readXml(path, kind) : combinedZone(path));
+    this.#read.set(path, element);
+    return element;
+  }
+
+  /** With their names, in order. `ownOnly` leaves the stock files unread. */
+  all(kind: Kind, ownOnly = false): [string, Element][] {
+    const isOwn = (name: string): boolean | undefined => this.#pathsOf(kind).get(name)?.startsWith(join(this.own, '/'));
+    const names = this.names(kind).filter((name) => !ownOnly || isOwn(name));
+    return names.map((name) => [name, this.get(kind, name) as Element]);
+  }
+}

@@ -1,0 +1,92 @@
+import { quoted } from '../../text.ts';
+import { hasMac } from '../addresses.ts';
+import type { Report, Rule } from '../model.ts';
+import { ALSO_ROUTED, carry, isRefusal } from '../rules.ts';
+import { type Chain, convertChain } from './chain.ts';
+import type { Context } from './conditions.ts';
+import { childrenOf, nameIn, numberIn } from './xml.ts';
+
+export interface Policy extends Chain {
+  priority: number;
+  ingress: string[];
+  egress: string[];
+}
+
+export const HOST = 'HOST';
+
+/** The policies in the order in which firewalld tries them. A zone's own rules come at priority 0. */
+export function readPolicies(context: Context): Policy[] {
+  const { library, report } = context;
+  const enabled = library.all('policy').filter(([, element]) => childrenOf(element, 'disable').length === 0);
+  const policies = enabled.map(([name, element]): Policy => {
+    const zones = (side: string): string[] => childrenOf(element, side).map((zone) => nameIn(zone));
+    for (const zone of childrenOf(element, 'ingress-zone', 'egress-zone')) {
+      if (![HOST, 'ANY', ...library.names('zone')].includes(nameIn(zone))) {
+        report.inexact(zone, `found no file for the zone ${quoted(nameIn(zone))}; the policy is not applied to it`);
+      }
+    }
+    const chain = convertChain(name, element, context);
+    if (chain.masquerade || chain.portForwards.length > 0) {
+      report.inexact(element, "a policy's masquerading and port forwards are left out; set them in a zone");
+    }
+    const priority = numberIn(element, 'priority', -1);
+    return { ...chain, priority, ingress: zones('ingress-zone'), egress: zones('egress-zone') };
+  });
+  return policies.sort((a, b) => a.priority - b.priority);
+}
+
+function between(policies: Policy[], from: string, to: string): { early: Policy[]; late: Policy[] } {
+  const names = (list: string[], zone: string): boolean =>
+    list.includes(zone) || (zone !== HOST && list.includes('ANY'));
+  const applying = policies.filter(({ ingress, egress }) => names(ingress, from) && names(egress, to));
+  return {
+    early: applying.filter(({ priority }) => priority < 0),
+    late: applying.filter(({ priority }) => priority >= 0),
+  };
+}
+
+function rulesOf({ name, rules, target }: Policy): Rule[] {
+  return [...rules, ...(target ? [{ action: target }] : [])].map((rule) => ({ comment: `policy ${name}`, ...rule }));
+}
+
+/** All that decides on a packet from a zone to the laptop. The last rule matches everything. */
+export function inboundRules(zone: Chain, policies: Policy[]): Rule[] {
+  const { early, late } = between(policies, zone.name, HOST);
+  return [...early.flatMap(rulesOf), ...zone.rules, ...late.flatMap(rulesOf), { action: zone.target ?? 'reject' }];
+}
+
+/** The same for a packet from the laptop to a zone. */
+export function outboundRules(zone: Chain, policies: Policy[], report: Report): Rule[] {
+  const { early, late } = between(policies, HOST, zone.name);
+  const rules = [...early, ...late].flatMap((policy) =>
+    rulesOf(policy).flatMap((rule) =>
+      hasMac(rule.from)
+        ? carry({ ...rule, from: undefined }, ['a MAC address in outgoing traffic'], policy.element, report)
+        : [rule],
+    ),
+  );
+  return [...rules, { action: 'accept' } as const].map((rule) => ({ ...rule, direction: 'out' }));
+}
+
+/** A zone's outgoing rules also judge what is forwarded to it. */
+export function reportRoutingLimits(reached: Chain, policies: Policy[], report: Report): void {
+  const { early, late } = between(policies, HOST, reached.name);
+  for (const policy of [...early, ...late])
+    if (rulesOf(policy).some(isRefusal)) report.inexact(policy.element, ALSO_ROUTED);
+}
+
+/** Whether firewalld forwards every packet from one zone to another: a zone of ours forwards all or none. */
+export function forwardsAll(from: Chain, to: Chain, policies: Policy[], report: Report): boolean {
+  const { early, late } = between(policies, from.name, to.name);
+  const isInternal = from === to && childrenOf(from.element, 'forward').length > 0;
+  const steps = [...early, ...(isInternal ? [] : late)];
+  const last = steps.findIndex((policy) => policy.target);
+  const tried = last < 0 ? steps : steps.slice(0, last + 1);
+  const rest = steps[last]?.target ?? (isInternal ? 'accept' : from.target);
+  // Only a rule that goes against the verdict for the rest makes a difference.
+  const exceptions = tried.filter(({ rules }) => rules.some((rule) => isRefusal(rule) === (rest === 'accept')));
+  for (const { element } of exceptions) {
+    report.inexact(element, 'a zone forwards all traffic to another or none, so none is forwarded where this applies');
+  }
+  return rest === 'accept' && exceptions.length === 0;
+}

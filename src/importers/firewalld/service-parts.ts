@@ -1,0 +1,98 @@
+// firewalld's services and ours in one form, so that they can be compared.
+import { mergedTexts, type Range } from '../../config/ip.ts';
+import type { Service } from '../../config/model.ts';
+import { HELPERS, nameOf, PROTOCOLS } from '../../config/traffic.ts';
+import { quoted } from '../../text.ts';
+import { canonicalAddress, familyOf } from '../addresses.ts';
+import type { Report } from '../model.ts';
+import { hasPorts, portRange, protocolName } from '../names.ts';
+import type { Library } from './library.ts';
+import { attribute, childrenOf, type Element, nameIn } from './xml.ts';
+
+export interface Part {
+  ports: string[];
+  protocols: string[];
+  sourcePorts: string[];
+  helpers: string[];
+  to?: string[];
+}
+
+export function portIn(element: Element): string {
+  const protocol = attribute(element, 'protocol', 'tcp, udp, sctp or dccp', (text) =>
+    hasPorts(text.toLowerCase()) ? text.toLowerCase() : undefined,
+  );
+  return `${attribute(element, 'port', 'a port or a range', portRange)}/${protocol}`;
+}
+
+export function protocolIn(element: Element, key = 'value'): string {
+  return attribute(element, key, 'a protocol', protocolName);
+}
+
+function helperFor(use: Element, library: Library, report: Report): string[] {
+  const short = (module: string): string => module.replace(/^nf_conntrack_/, '').replaceAll('_', '-');
+  const name = use.name === 'module' ? short(nameIn(use)) : nameIn(use);
+  const theirs = library.get('helper', name);
+  const module = theirs ? short(nameIn(theirs, 'module')) : name;
+  const ours = HELPERS.get(module);
+  const ourPort = `${ours?.port}/${ours?.protocol}`;
+  const ports = theirs ? childrenOf(theirs, 'port').map(portIn) : [ourPort];
+  const family = theirs?.attributes.family;
+  const fits = ours && ports.includes(ourPort) && (!family || (family === 'ipv4' && ours.ipv4Only));
+  const missing = ports.filter((port) => !fits || port !== ourPort);
+  if (missing.length > 0) {
+    const where = ours ? ` on ${missing.join(', ')}` : '';
+    report.inexact(use, `there is no helper ${quoted(name)}${where}; its related connections stay closed`);
+  }
+  return fits ? [module] : [];
+}
+
+/** What one service file opens, without what it includes. */
+export function firewalldPart(service: Element, library: Library, report: Report): Part {
+  const ports = childrenOf(service, 'port');
+  const to = ['ipv4', 'ipv6'].flatMap((family) => {
+    const destination = childrenOf(service, 'destination').findLast((each) => each.attributes[family]);
+    return destination
+      ? attribute(destination, family, 'an address of that family', (text) =>
+          familyOf(text) === family ? canonicalAddress(text) : undefined,
+        )
+      : [];
+  });
+  return {
+    ports: ports.filter((port) => port.attributes.port !== '').map(portIn),
+    protocols: [
+      ...ports.filter((port) => port.attributes.port === '').map((port) => protocolIn(port, 'protocol')),
+      ...childrenOf(service, 'protocol').map((protocol) => protocolIn(protocol)),
+    ],
+    sourcePorts: childrenOf(service, 'source-port').map(portIn),
+    helpers: childrenOf(service, 'helper', 'module').flatMap((use) => helperFor(use, library, report)),
+    to: to.length > 0 ? to : undefined,
+  };
+}
+
+/** A service of ours without its `replies`; undefined if it says something that none of firewalld's can. */
+export function catalogueParts({ parts, helpers }: Service): Part[] | undefined {
+  if (parts.some(({ traffic, to }) => traffic.kind === 'icmp' || to?.none.length)) return undefined;
+  return parts.map(({ traffic, to }) => ({
+    ports: traffic.kind === 'ports' ? [`${portRange(`${traffic.first}-${traffic.last}`)}/${traffic.protocol}`] : [],
+    protocols: traffic.kind === 'protocol' ? [nameOf(PROTOCOLS, traffic.number)] : [],
+    sourcePorts: [],
+    helpers,
+    to: to?.any.map((address) => ('text' in address ? address.text : address.kind)),
+  }));
+}
+
+/** Equal for lists of parts that open the same, however they are cut up. Source ports are not counted. */
+export function opening(parts: Part[]): string {
+  const opened = new Map<string, Range[]>();
+  for (const { ports, protocols, helpers, to } of parts) {
+    for (const helper of helpers) opened.set(helper, []);
+    for (const item of [...ports, ...protocols.map((protocol) => `0-65535/${protocol}`)]) {
+      const [range = '', protocol] = item.split('/');
+      const [first = 0n, last = first] = range.split('-').map(BigInt);
+      const key = `${protocol} ${to?.toSorted()}`;
+      opened.set(key, [...(opened.get(key) ?? []), { family: 4, first, last }]);
+    }
+  }
+  // Port ranges merge just as address ranges do.
+  return JSON.stringify([...opened].map(([key, ranges]) => `${key} ${mergedTexts(ranges, 4)}`).sort());
+}

@@ -1,0 +1,98 @@
+import type { Service } from '../../config/model.ts';
+import type { Match, Report, ServiceDefinition } from '../model.ts';
+import { freeName } from '../names.ts';
+import type { Library } from './library.ts';
+import { catalogueParts, firewalldPart, opening, type Part } from './service-parts.ts';
+import { childrenOf, nameIn } from './xml.ts';
+
+/**
+ * Where firewalld's stock files are missing, the catalogue stands in for them, but not for these: firewalld lacks
+ * them or means something else. A test keeps the list true.
+ */
+export const UNLIKE_FIREWALLD = new Set(
+  `apt-cacher-ng home-assistant http-alt iperf3 iscsi-target jellyfin jupyter kodi-api kodi-eventserver llmnr-client
+  localsend lpd metro minidlna obs-websocket ollama ping plex radius rtmp rustdesk scanner-discovery sips ssdp sunshine
+  supertuxkart syslog-tls tailscale upnp-client vite ws-discovery ws-discovery-client xdebug`.split(/\s+/),
+);
+
+export interface Catalogues {
+  shipped: Map<string, Service>;
+  /** With the user's own services, which may have replaced shipped ones. */
+  current: Map<string, Service>;
+}
+
+/** Turns firewalld's services into ours: the catalogue's where it opens exactly the same, else a new one. */
+export class Services {
+  readonly defined = new Map<string, ServiceDefinition>();
+  readonly #matches = new Map<string, Match[] | undefined>();
+  readonly #library: Library;
+  readonly #catalogues: Catalogues;
+  readonly #report: Report;
+
+  constructor(library: Library, catalogues: Catalogues, report: Report) {
+    this.#library = library;
+    this.#catalogues = catalogues;
+    this.#report = report;
+  }
+
+  /** The service is any of these; undefined if it, or one that it includes, is nowhere defined. */
+  matchesOf(name: string): Match[] | undefined {
+    if (!this.#matches.has(name)) {
+      const parts = this.partsOf(name);
+      this.#matches.set(name, parts && this.#convert(name, parts));
+    }
+    return this.#matches.get(name);
+  }
+
+  partsOf(root: string): Part[] | undefined {
+    const parts: Part[] = [];
+    const names = new Set([root]);
+    for (const name of names) {
+      const service = this.#library.get('service', name);
+      const found = service ? [firewalldPart(service, this.#library, this.#report)] : this.#standIn(name);
+      if (!found) return undefined;
+      parts.push(...found);
+      for (const include of service ? childrenOf(service, 'include') : []) names.add(nameIn(include, 'service'));
+    }
+    return parts;
+  }
+
+  #standIn(name: string): Part[] | undefined {
+    const ours = this.#catalogues.shipped.get(name);
+    if (!ours || UNLIKE_FIREWALLD.has(name)) return undefined;
+    this.#report.notes.add(
+      "Stock services that had no file were taken from the catalogue, where it matches firewalld's.",
+    );
+    return catalogueParts(ours);
+  }
+
+  #convert(name: string, parts: Part[]): Match[] {
+    const bySourcePort = parts.flatMap(({ sourcePorts, to }) =>
+      sourcePorts.length > 0 ? [{ 'source-port': sourcePorts, to }] : [],
+    );
+    if (bySourcePort.length > 0) {
+      this.#report.notes.add(`As in firewalld, ${name} opens every port to a sender that picks the right source port.`);
+    }
+    const ours = this.#catalogues.current.get(name);
+    const ourParts = ours?.replies.length === 0 ? catalogueParts(ours) : undefined;
+    const service = ourParts && opening(ourParts) === opening(parts) ? [name] : this.#define(name, parts);
+    return service.length > 0 ? [{ service }, ...bySourcePort] : bySourcePort;
+  }
+
+  /** A service of ours has one list of destinations, so it can take several. */
+  #define(name: string, parts: Part[]): string[] {
+    const file = this.#library.get('service', name);
+    const description = file && childrenOf(file, 'short')[0]?.text;
+    const opened = parts.filter(({ ports, protocols, helpers }) => [...ports, ...protocols, ...helpers].length > 0);
+    return [...new Set(opened.map(({ to }) => `${to}`))].map((destination) => {
+      const group = opened.filter(({ to }) => `${to}` === destination);
+      const all = (key: 'ports' | 'protocols' | 'helpers'): string[] => [
+        ...new Set(group.flatMap((part) => part[key])),
+      ];
+      const own = freeName(`firewalld-${name}`, this.defined);
+      const lists = { ports: all('ports'), protocols: all('protocols'), helpers: all('helpers') };
+      this.defined.set(own, { description, ...lists, to: group[0]?.to });
+      return own;
+    });
+  }
+}

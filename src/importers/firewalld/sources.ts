@@ -1,0 +1,61 @@
+// firewalld gives a packet to the zone that its sender is bound to, on whatever interface it arrives. Our zones belong
+// to interfaces, so each starts with the rules of every such zone, held to those senders.
+import { quoted } from '../../text.ts';
+import { hasMac } from '../addresses.ts';
+import type { PortForward, Rule } from '../model.ts';
+import { carry, isRefusal, narrow } from '../rules.ts';
+import type { Chain } from './chain.ts';
+import { addressesIn, type Context } from './conditions.ts';
+import { childrenOf, type Element, nameIn } from './xml.ts';
+
+export interface Binding {
+  zone: Chain;
+  at: Element;
+  /** All IP or all MAC addresses; undefined if they cannot be expressed. */
+  senders?: string[];
+}
+
+export function bindingsOf(zone: Chain, context: Context): Binding[] {
+  const sources = childrenOf(zone.element, 'source').map((at) => ({ at, items: addressesIn(at, context)?.items }));
+  const groups = [false, true].flatMap((macs): Binding[] => {
+    const group = sources.filter(({ items }) => items?.length && hasMac(items) === macs);
+    return group[0] ? [{ zone, at: group[0].at, senders: group.flatMap(({ items }) => items ?? []) }] : [];
+  });
+  return [...groups, ...sources.filter(({ items }) => !items).map(({ at }) => ({ zone, at }))];
+}
+
+/** A zone's rules, for its senders alone. */
+export function boundRules({ zone, at, senders }: Binding, rules: Rule[], { report, ipsets }: Context): Rule[] {
+  if (!senders) {
+    const ipset = quoted(nameIn(at, 'ipset'));
+    report.inexact(at, `cannot express the ipset ${ipset}; what this zone refuses is refused to everyone`);
+    return rules.filter(isRefusal);
+  }
+  return rules.flatMap((rule) => {
+    const key = rule.direction ? 'to' : 'from';
+    if (key === 'to' && hasMac(senders)) return [];
+    const { addresses, exact } = narrow(rule[key], senders, ipsets.members);
+    if (!addresses) return [];
+    const bound = { ...rule, [key]: addresses, comment: `sources of the zone ${zone.name}` };
+    return exact ? [bound] : carry(bound, ['two kinds of address in one rule'], at, report);
+  });
+}
+
+/** Port forwards for the senders of `own` (without it, for anybody), except those whom `earlier` has taken. */
+export function boundPortForwards(
+  forwards: PortForward[],
+  own: Binding | undefined,
+  earlier: Binding[],
+  { ipsets, report }: Context,
+): PortForward[] {
+  const unusable = [...earlier, ...(own ? [own] : [])].find(({ senders }) => !senders || hasMac(senders));
+  if (unusable && forwards.length > 0) {
+    report.inexact(unusable.at, 'a port forward cannot depend on this source, so those that it affects are left out');
+    return [];
+  }
+  const taken = earlier.flatMap(({ senders = [] }) => senders.map((sender) => `not ${sender}`));
+  return forwards.flatMap((forward) => {
+    const from = own?.senders ? narrow(forward.from, own.senders, ipsets.members).addresses : forward.from;
+    return from ? [{ ...forward, from: [...from, ...taken] }] : [];
+  });
+}

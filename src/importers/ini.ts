@@ -1,0 +1,52 @@
+// The INI dialect of Python's configparser, and KEY=value files. The libraries for these keep no line numbers.
+import { quoted } from '../text.ts';
+import { type Line, readLines } from './files.ts';
+import { Malformed, type Place } from './model.ts';
+
+/** Values by key, in lower case. */
+export type Settings = Map<string, Line>;
+
+export interface Section extends Place {
+  name: string;
+  settings: Settings;
+}
+
+export function parseIni(lines: Line[]): Section[] {
+  const sections: Section[] = [];
+  let last: { value: Line; indent: number } | undefined;
+  for (const line of lines) {
+    const text = line.text.trim();
+    if (text === '' || /^[#;]/.test(text)) continue;
+    const indent = line.text.search(/\S/);
+    const name = /^\[([^\]]+)\]/.exec(text)?.[1];
+    const split = text.search(/[=:]/);
+    const settings = sections.at(-1)?.settings;
+    if (last && indent > last.indent) {
+      last.value.text += `\n${text}`;
+    } else if (name !== undefined) {
+      sections.push({ file: line.file, line: line.line, name: name.trim(), settings: new Map() });
+      last = undefined;
+    } else if (settings && split > 0) {
+      const key = text.slice(0, split).trim().toLowerCase();
+      if (settings.has(key)) throw new Malformed(line, `${quoted(key)} is given twice in this section`);
+      last = { value: { ...line, text: text.slice(split + 1).trim() }, indent };
+      settings.set(key, last.value);
+    } else {
+      throw new Malformed(line, `expected ${settings ? '"key = value"' : 'a [section]'}, found ${quoted(text)}`);
+    }
+  }
+  return sections;
+}
+
+/** A file like firewalld.conf or /etc/default/ufw; empty if it does not exist. */
+export function readSettings(file: string): Settings {
+  const settings: Settings = new Map();
+  for (const line of readLines(file)) {
+    const text = line.text.trim();
+    if (text === '' || /^[#;]/.test(text)) continue;
+    const found = /^(?:export\s+)?(\w+)\s*=\s*(?:"([^"]*)"|'([^']*)'|([^#]*))/.exec(text);
+    if (!found?.[1]) throw new Malformed(line, `expected KEY=value, found ${quoted(text)}`);
+    settings.set(found[1].toLowerCase(), { ...line, text: (found[2] ?? found[3] ?? found[4] ?? '').trim() });
+  }
+  return settings;
+}

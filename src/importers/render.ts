@@ -1,0 +1,108 @@
+import { Document, isScalar, type Node, Scalar, visit, YAMLSeq } from 'yaml';
+import { printable } from '../text.ts';
+import type { Conversion, Profile, Rule } from './model.ts';
+import { isRefusal, meaningOf, tidy } from './rules.ts';
+
+export interface OutputFile {
+  /** Relative to the configuration folder. */
+  path: string;
+  text: string;
+}
+
+const MAX_INLINE_MEMBERS = 50;
+
+// biome-ignore format: the order in which a rule reads best
+const RULE_KEYS = [
+  'service', 'port', 'protocol', 'icmp', 'source-port', 'from', 'to', 'family', 'interface', 'direction', 'limit', 'log',
+  'action',
+] as const;
+
+/** Without the keys that say nothing, and with text from the old files made safe for a terminal. */
+function filled(values: object): Record<string, unknown> {
+  const entries = Object.entries(values).filter(([, value]) => value && value.length !== 0);
+  return Object.fromEntries(entries.map(([key, value]) => [key, typeof value === 'string' ? printable(value) : value]));
+}
+
+function unwrapped(value: unknown): unknown {
+  return Array.isArray(value) && value.length === 1 ? value[0] : value;
+}
+
+function ruleList(document: Document, rules: Rule[], isAllow: boolean): YAMLSeq | undefined {
+  const list = new YAMLSeq();
+  let previous: string | undefined;
+  for (const rule of rules) {
+    const { action, comment, ...conditions } = rule;
+    const names = rule.service ?? rule.port;
+    const isShort = isAllow && names && meaningOf({ ...conditions, service: undefined, port: undefined }) === '[]';
+    const long = Object.fromEntries(RULE_KEYS.map((key) => [key, unwrapped(rule[key])]));
+    const items = isShort ? names : [filled({ ...long, action: isAllow ? undefined : action })];
+    const nodes = items.map((item) => document.createNode(item) as Node);
+    const [first] = nodes;
+    if (first && comment !== previous) {
+      first.spaceBefore = list.items.length > 0;
+      if (comment) first.commentBefore = ` ${printable(comment)}`;
+    }
+    previous = comment;
+    list.items.push(...nodes);
+  }
+  return rules.length > 0 ? list : undefined;
+}
+
+function textOf(document: Document, origin: string): string {
+  document.commentBefore = ` Imported from ${printable(origin)}`;
+  visit(document, {
+    Seq(_, list, path) {
+      const pair = path.at(-1);
+      const isAllow = pair && 'key' in pair && isScalar(pair.key) && pair.key.value === 'allow';
+      list.flow = !isAllow && list.items.every(isScalar);
+    },
+    Scalar(key, scalar) {
+      if (key !== 'key' && String(scalar.value).includes(':')) scalar.type = Scalar.QUOTE_DOUBLE;
+    },
+  });
+  return document.toString({ lineWidth: 120, flowCollectionPadding: false });
+}
+
+function renderProfile(profile: Profile): OutputFile {
+  const { name, origin, description, incoming, outgoing, rules, forward, masquerade, portForwards } = tidy(profile);
+  // A profile tries deny, then rules, then allow: so the refusals at the start and the accepts at the end can move there.
+  const parts = [undefined, 'out'].map((direction) => {
+    const own = rules.filter((rule) => rule.direction === direction);
+    const end = own.findLastIndex(isRefusal) + 1;
+    const start = own.slice(0, end).every(isRefusal) ? end : own.findIndex((rule) => !isRefusal(rule));
+    return { deny: own.slice(0, start), rules: own.slice(start, end), allow: own.slice(end) };
+  });
+  const document = new Document({}, { aliasDuplicateObjects: false });
+  const list = (key: 'deny' | 'rules' | 'allow'): YAMLSeq | undefined =>
+    ruleList(
+      document,
+      parts.flatMap((part) => part[key]),
+      key === 'allow',
+    );
+  const forwards = portForwards?.map((each) =>
+    filled({ ...each, 'to-port': Number(each['to-port']), from: unwrapped(each.from) }),
+  );
+  const values = { description, incoming, outgoing, deny: list('deny'), rules: list('rules'), allow: list('allow') };
+  const all = filled({ ...values, forward, masquerade, 'port-forwards': forwards });
+  document.contents = document.createNode(all, { aliasDuplicateObjects: false });
+  return { path: `profiles/${name}.yaml`, text: textOf(document, origin) };
+}
+
+/** The files of an import. The last is the drop-in, which the others depend on. */
+export function render(conversion: Conversion, tool: string, origin: string): OutputFile[] {
+  const lists: OutputFile[] = [];
+  const sets = [...conversion.sets].map(([name, members]) => {
+    if (members.length <= MAX_INLINE_MEMBERS) return [name, members] as const;
+    lists.push({ path: `config.d/${name}.txt`, text: `${members.join('\n')}\n` });
+    return [name, { file: `${name}.txt` }] as const;
+  });
+  const services = [...conversion.services].map(([name, service]) => [name, filled(service)] as const);
+  const settings = filled({
+    default: conversion.default,
+    networks: conversion.networks.map(filled),
+    sets: sets.length > 0 && Object.fromEntries(sets),
+    services: services.length > 0 && Object.fromEntries(services),
+  });
+  const text = textOf(new Document(settings, { aliasDuplicateObjects: false }), origin);
+  return [...conversion.profiles.map(renderProfile), ...lists, { path: `config.d/imported-${tool}.yaml`, text }];
+}

@@ -1,0 +1,135 @@
+import { join } from 'node:path';
+import { Failure } from '../../failure.ts';
+import { printable, quoted } from '../../text.ts';
+import { isFile, readLines } from '../files.ts';
+import { readSettings, type Settings } from '../ini.ts';
+import { VERDICTS } from '../iptables-chains.ts';
+import {
+  type Action,
+  type Conversion,
+  type Family,
+  Malformed,
+  type Place,
+  type Profile,
+  type Report,
+  type Rule,
+} from '../model.ts';
+import { ALSO_ROUTED, isRefusal, joinNeighbours, meaningOf } from '../rules.ts';
+import { readApplications, withService } from './applications.ts';
+import { convertRulesFile, type RuleList } from './rules-file.ts';
+
+export type ByFamily = Record<Family, RuleList>;
+
+export interface Ufw {
+  settings: Settings;
+  before: ByFamily;
+  user: ByFamily;
+  after: ByFamily;
+}
+
+export function holdsUfw(folder: string): boolean {
+  return ['user.rules', 'user6.rules', 'before.rules', 'ufw.conf'].some((name) => isFile(join(folder, name)));
+}
+
+function hasIpv6(settings: Settings): boolean {
+  return settings.size === 0 || settings.get('ipv6')?.text.toLowerCase() === 'yes';
+}
+
+export function readUfw(folder: string, report: Report): Ufw {
+  const candidates = [join(folder, 'default/ufw'), join(folder, '../default/ufw')];
+  const settings = readSettings(candidates.find(isFile) ?? '');
+  if (!hasIpv6(settings)) report.notes.add('ufw does not have IPV6=yes, so it refuses all IPv6; so does the import.');
+  const stage = (name: string): ByFamily => ({
+    ipv4: convertRulesFile(readLines(join(folder, `${name}.rules`)), 'ipv4', report),
+    ipv6: convertRulesFile(hasIpv6(settings) ? readLines(join(folder, `${name}6.rules`)) : [], 'ipv6', report),
+  });
+  for (const script of ['before.init', 'after.init']) {
+    for (const line of readLines(join(folder, script))) {
+      if (/^[^#]*\b(ip6?tables|ipset|nft)\b/.test(line.text)) {
+        report.inexact(line, 'scripts are not imported; if this refuses traffic, add a deny rule in its place');
+      }
+    }
+  }
+  return { settings, before: stage('before'), user: stage('user'), after: stage('after') };
+}
+
+/** One list that keeps the order within each family, and has a rule that both have only once. */
+function mergeFamilies({ ipv4, ipv6 }: ByFamily): Rule[] {
+  const shared = (rule: Rule): string => meaningOf({ ...rule, family: undefined });
+  const twins = ipv6.rules.map(shared);
+  const merged: Rule[] = [];
+  let next = 0;
+  for (const rule of ipv4.rules) {
+    const twin = twins.indexOf(shared(rule), next);
+    if (twin < 0) merged.push(rule);
+    else {
+      merged.push(...ipv6.rules.slice(next, twin), { ...rule, family: undefined });
+      next = twin + 1;
+    }
+  }
+  return [...merged, ...ipv6.rules.slice(next)];
+}
+
+const NO_IPV6: Rule[] = [
+  { family: 'ipv6', action: 'drop', comment: 'IPV6=no' },
+  { family: 'ipv6', direction: 'out', action: 'drop', comment: 'IPV6=no' },
+];
+
+export interface Policies {
+  incoming: Action;
+  outgoing: Action;
+  routed: Action;
+  /** Where `routed` is set. */
+  at: Place;
+}
+
+export function assemble(ufw: Ufw, policies: Policies, report: Report): Omit<Profile, 'name' | 'origin'> {
+  const { incoming, outgoing, routed, at } = policies;
+  const stages = [ufw.before, ufw.user, ufw.after];
+  const rules = stages.flatMap(mergeFamilies);
+  const routes = stages.flatMap(({ ipv4, ipv6 }) => [...ipv4.routes, ...ipv6.routes]);
+  const isRouter = routed === 'accept' && !routes.some((route) => route.refuses);
+  for (const route of isRouter ? [] : routes) {
+    report.inexact(
+      route,
+      'a zone forwards all traffic or none, so this routing rule is left out and none is forwarded',
+    );
+  }
+  const limitsOutput = outgoing !== 'accept' || rules.some((rule) => rule.direction && isRefusal(rule));
+  if (isRouter && limitsOutput) report.inexact(at, ALSO_ROUTED);
+  return {
+    incoming,
+    outgoing,
+    rules: joinNeighbours([...(hasIpv6(ufw.settings) ? [] : NO_IPV6), ...rules]),
+    forward: isRouter ? ['any'] : [],
+  };
+}
+
+export function convertUfw(folder: string, report: Report): Conversion {
+  if (!holdsUfw(folder)) throw new Failure(printable(`${folder} holds no user.rules. Name ufw's folder with --from.`));
+  const ufw = readUfw(folder, report);
+  const conf = join(folder, 'ufw.conf');
+  if (readSettings(conf).get('enabled')?.text.toLowerCase() === 'no') {
+    report.notes.add('ufw is disabled; the import is what it would enforce once enabled.');
+  }
+  const top = { file: [...ufw.settings.values()][0]?.file ?? join(folder, '../default/ufw'), line: 1 };
+  const policy = (chain: string, stock: Action): Action => {
+    const key = `DEFAULT_${chain}_POLICY`;
+    const given = ufw.settings.get(key.toLowerCase());
+    const action = VERDICTS.get(given?.text.toUpperCase());
+    if (given && !action) throw new Malformed(given, `${key} is ${quoted(given.text)}, not ACCEPT, DROP or REJECT`);
+    if (!given) report.inexact(top, `found no ${key}; took ufw's usual ${stock.toUpperCase()}`);
+    return action ?? stock;
+  };
+  const policies = {
+    incoming: policy('INPUT', 'drop'),
+    outgoing: policy('OUTPUT', 'accept'),
+    routed: policy('FORWARD', 'drop'),
+    at: ufw.settings.get('default_forward_policy') ?? top,
+  };
+  const zone = assemble(ufw, policies, report);
+  const services = readApplications(join(folder, 'applications.d'), report);
+  const rules = zone.rules.map((rule) => withService(rule, services));
+  const profile = { ...zone, name: 'ufw', origin: folder, description: 'The rules that ufw had', rules };
+  return { profiles: [profile], default: profile.name, networks: [], sets: new Map(), services };
+}

@@ -1,0 +1,128 @@
+import { basename, join } from 'node:path';
+import { Failure } from '../../failure.ts';
+import { printable, quoted } from '../../text.ts';
+import { familyOf } from '../addresses.ts';
+import { entriesOf, isFile, readLines } from '../files.ts';
+import { parseIni, type Section } from '../ini.ts';
+import { type Action, type Conversion, type Family, Malformed, type Profile, type Report } from '../model.ts';
+import { freeName } from '../names.ts';
+import { isRefusal, meaningOf } from '../rules.ts';
+import { assemble, type ByFamily, holdsUfw, readUfw } from './convert.ts';
+import type { RuleList } from './rules-file.ts';
+import { convertUserRule, expand, UFW_ACTIONS, type UserRule } from './user-rule.ts';
+
+interface GufwProfile {
+  title: string;
+  basic: Section;
+  user: ByFamily;
+}
+
+/** Gufw rebuilds a rule from these fields; `command` and `ufw_rule` are only records. */
+export function parseGufwRule({ file, line, name, settings }: Section): UserRule {
+  const field = (key: string): string => settings.get(key)?.text ?? '';
+  const word = (key: string): string => field(key).toLowerCase() || 'any';
+  const missing = ['policy', 'direction', 'to_port'].find((key) => !settings.has(key));
+  if (missing) throw new Malformed({ file, line }, `[${name}] has no ${quoted(missing)}`);
+  if (!/^(in|out)$/.test(word('direction'))) {
+    throw new Malformed(settings.get('direction') ?? { file, line }, `${quoted(field('direction'))} is not in or out`);
+  }
+  const suffix = ['tcp', 'udp'].find((protocol) => `${word('from_port')}${word('to_port')}`.includes(`/${protocol}`));
+  return {
+    file,
+    line,
+    verb: word('policy'),
+    way: field('routed') ? 'forward' : word('direction') === 'in' ? 'input' : 'output',
+    interface: field('iface') || undefined,
+    protocol: suffix ?? word('protocol'),
+    from: word('from_ip'),
+    fromPort: word('from_port').replace(/\/(tcp|udp)/g, ''),
+    to: word('to_ip'),
+    toPort: word('to_port').replace(/\/(tcp|udp)/g, ''),
+    log: word('logging').startsWith('log'),
+    comment: field('description'),
+  };
+}
+
+function convertFamily(given: UserRule[], family: Family, report: Report): RuleList {
+  // A rule with addresses belongs to the family of the first; `expand` complains if the other differs.
+  const own = given.filter((rule) => (familyOf(rule.from) ?? familyOf(rule.to) ?? family) === family);
+  const rules = own.flatMap((rule) => {
+    const expanded = expand(rule, family);
+    return rule.way === 'forward' ? [] : convertUserRule(rule, expanded, report);
+  });
+  const seen = new Set<string>();
+  return {
+    // Gufw saves a rule once for each family.
+    rules: rules.filter((rule) => !seen.has(meaningOf(rule)) && seen.add(meaningOf(rule))),
+    routes: own.filter((rule) => rule.way === 'forward').map((rule) => ({ ...rule, refuses: rule.verb !== 'allow' })),
+  };
+}
+
+function readProfile(file: string, report: Report): GufwProfile {
+  const sections = parseIni(readLines(file));
+  const basic = sections.find((section) => section.name.toLowerCase() === 'fwbasic');
+  if (!basic) throw new Malformed({ file, line: 1 }, 'a Gufw profile needs a [fwBasic] section');
+  const rules = sections.filter((section) => section !== basic).map(parseGufwRule);
+  const user = { ipv4: convertFamily(rules, 'ipv4', report), ipv6: convertFamily(rules, 'ipv6', report) };
+  return { title: basename(file, '.profile'), basic, user };
+}
+
+function policyOf(basic: Section, key: string): Action {
+  const given = basic.settings.get(key);
+  const text = given?.text.toLowerCase() ?? '';
+  const action = key === 'routed' && (text === '' || text === 'disabled') ? 'drop' : UFW_ACTIONS.get(text);
+  if (!action) throw new Malformed(given ?? basic, `${key} is ${quoted(text)}, not allow, deny or reject`);
+  return action;
+}
+
+/** Rules made with the ufw command are in no profile and hold in all. Their place is unknown, so take the strictest. */
+function withCommandRules(own: RuleList, loaded: RuleList, active: RuleList | undefined): RuleList {
+  const known = new Set(active?.rules.map(meaningOf));
+  const others = loaded.rules.filter((rule) => !known.has(meaningOf(rule)));
+  const refusals = others.filter(isRefusal);
+  if (own === active && known.size === loaded.rules.length - others.length) return loaded;
+  return {
+    rules: [...refusals, ...own.rules, ...others.filter((rule) => !isRefusal(rule))],
+    routes: [...own.routes, ...loaded.routes],
+  };
+}
+
+export function convertGufw(folder: string, report: Report): Conversion {
+  const files = entriesOf(folder).filter((file) => file.endsWith('.profile') && isFile(file));
+  if (files.length === 0) throw new Failure(printable(`${folder} holds no *.profile. Name Gufw's folder with --from.`));
+  const found = files.map((file) => readProfile(file, report));
+  const chosen = parseIni(readLines(join(folder, 'gufw.cfg')))[0]?.settings.get('profile');
+  const active = found.find(({ title }) => title === chosen?.text);
+  if (chosen && !active) report.inexact(chosen, `no profile is called ${quoted(chosen.text)}; the default is not set`);
+  if (!chosen) report.notes.add('No gufw.cfg names the profile in use, so the default zone is not set.');
+
+  const ufwFolder = join(folder, '../ufw');
+  if (!holdsUfw(ufwFolder)) {
+    report.notes.add(`There is no ${ufwFolder}, so what ufw adds to every profile (ping, mDNS, SSDP) stays closed.`);
+  }
+  const ufw = readUfw(ufwFolder, report);
+  const profiles = new Map<string, Profile>();
+  for (const { title, basic, user } of found) {
+    if (basic.settings.get('status')?.text.toLowerCase() === 'disabled') {
+      report.notes.add(`The profile ${quoted(title)} is disabled; the import is what it would enforce once enabled.`);
+    }
+    const ipv4 = withCommandRules(user.ipv4, ufw.user.ipv4, active?.user.ipv4);
+    const ipv6 = withCommandRules(user.ipv6, ufw.user.ipv6, active?.user.ipv6);
+    const policies = {
+      incoming: policyOf(basic, 'incoming'),
+      outgoing: policyOf(basic, 'outgoing'),
+      routed: policyOf(basic, 'routed'),
+      at: basic.settings.get('routed') ?? basic,
+    };
+    const name = freeName(title, profiles);
+    profiles.set(name, {
+      name,
+      origin: basic.file,
+      description: `Gufw's profile ${title}`,
+      ...assemble({ ...ufw, user: { ipv4, ipv6 } }, policies, report),
+    });
+  }
+  const all = [...profiles.values()];
+  const name = all.find(({ origin }) => origin === active?.basic.file)?.name;
+  return { profiles: all, default: name, networks: [], sets: new Map(), services: new Map() };
+}

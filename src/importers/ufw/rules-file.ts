@@ -1,0 +1,110 @@
+import { quoted } from '../../text.ts';
+import type { Line } from '../files.ts';
+import { convertIptablesRule, convertSideRule, mayRefuse } from '../iptables-chains.ts';
+import { type IptablesRule, parseIptablesRule } from '../iptables-rule.ts';
+import { type Family, Malformed, type Place, type Report, type Rule } from '../model.ts';
+import { meaningOf } from '../rules.ts';
+import { convertUserRule, expand, parseTuple, type UserRule } from './user-rule.ts';
+
+/** One iptables-restore file of ufw's, or several in a row. */
+export interface RuleList {
+  rules: Rule[];
+  /** The rules for routed traffic, which zones judge only as a whole. */
+  routes: (Place & { refuses: boolean })[];
+}
+
+interface Entry {
+  table: string;
+  /** The comment that ufw wrote these rules from. */
+  tuple?: UserRule;
+  written: IptablesRule[];
+  /** Somebody has put a # before one of the rules. */
+  edited?: boolean;
+}
+
+function entriesOf(lines: Line[], family: Family): Entry[] {
+  const entries: Entry[] = [];
+  let table = 'filter';
+  let open: Entry | undefined;
+  for (const line of lines) {
+    const text = line.text.trim();
+    if (/^###\s+tuple\s+###/.test(text)) {
+      open = { table, tuple: parseTuple(line), written: [] };
+      entries.push(open);
+    } else if (/^(-[AI]|--append|--insert)\s/.test(text)) {
+      const rule = parseIptablesRule(text, family, line);
+      if (open) open.written.push(rule);
+      // A rule that is put somewhere else in its chain is safe only as a refusal ahead of the rest.
+      else entries.push({ table: /^-(I|-insert)/.test(text) ? 'insert' : table, written: [rule] });
+    } else if (open && /^#+\s*-A\s/.test(text)) open.edited = true;
+    else if (text.startsWith('*')) table = text.slice(1).trim();
+    else if (text.startsWith('###') || (text === '' && open?.written.length)) open = undefined;
+    else if (!/^(#|:|-[NF]\b|COMMIT$|$)/.test(text))
+      throw new Malformed(line, `expected a rule, found ${quoted(text)}`);
+  }
+  return entries;
+}
+
+const OWN_CHAINS = /^ufw6?-(before|user|after)-(input|output|forward)$/;
+const LOGGING = /^ufw6?-.*logging-/;
+
+/** ufw's stock rules for a working link, and for malformed packets. Zones have their own. */
+function isPlumbing({ chain, target = '', match, lost, meetsNewConnections }: IptablesRule): boolean {
+  if (!meetsNewConnections || LOGGING.test(target) || target === 'ufw-not-local') return true;
+  if (lost.includes('"--rt-type 0"')) return true;
+  if (target !== 'ACCEPT') return false;
+  const icmp = match.icmp?.[0] ?? '';
+  if (chain.endsWith('forward') && icmp) return true;
+  return (
+    match.interface === 'lo' ||
+    /^(destination-unreachable|time-exceeded|parameter-problem|packet-too-big|i?nd-(router|neighbor)|mld)/.test(icmp) ||
+    lost.some((option) => /^"--icmp-type 1[45]\d"$/.test(option)) ||
+    ['67/udp 68/udp', '547/udp 546/udp'].includes(`${match['source-port']} ${match.port}`)
+  );
+}
+
+/** Whether the rules that the kernel gets are still those that the tuple describes. */
+function agrees(written: IptablesRule[], expanded: IptablesRule[]): boolean {
+  const isHelper = ({ chain, target = '', lost }: IptablesRule): boolean =>
+    LOGGING.test(chain) || LOGGING.test(target) || (/^(ufw6?-user-limit)?$/.test(target) && lost.length > 0);
+  const describe = (rules: IptablesRule[]): string =>
+    rules.map(({ match, target, lost }) => `${meaningOf(match)}${target?.replace('ufw6', 'ufw')}${lost}`).join();
+  return describe(written.filter((rule) => !isHelper(rule))) === describe(expanded);
+}
+
+export function convertRulesFile(lines: Line[], family: Family, report: Report): RuleList {
+  const entries = entriesOf(lines, family);
+  const all = entries.flatMap((entry) => entry.written);
+  const { rules, routes }: RuleList = { rules: [], routes: [] };
+  const ahead: Rule[] = [];
+  const lastAccept = all.findLast((rule) => rule.target === 'ACCEPT')?.line ?? 0;
+  for (const { table, tuple, written, edited } of entries) {
+    if (tuple) {
+      const expanded = expand(tuple, family);
+      if (tuple.way === 'forward') {
+        routes.push({ file: tuple.file, line: tuple.line, refuses: tuple.verb !== 'allow' });
+        continue;
+      }
+      if (!edited && (written.length === 0 || agrees(written, expanded))) {
+        rules.push(...convertUserRule(tuple, expanded, report));
+        continue;
+      }
+      report.inexact(tuple, 'the rules below this tuple were edited by hand; they are imported in its place');
+    }
+    for (const rule of written.filter((each) => !isPlumbing(each))) {
+      const isOwn = table === 'filter' && OWN_CHAINS.test(rule.chain);
+      if (/forward/i.test(rule.chain) && !LOGGING.test(rule.chain)) {
+        routes.push({ file: rule.file, line: rule.line, refuses: mayRefuse(rule) });
+      } else if (/^ufw6?-skip-to-policy-/.test(rule.target ?? '')) {
+        // These only keep noise out of ufw's log, unless they hide a later accept.
+        if (rule.line < lastAccept) rules.push(...convertIptablesRule({ ...rule, target: 'DROP' }, all, report));
+      } else if (isOwn) rules.push(...convertIptablesRule(rule, all, report));
+      else if (table !== 'filter' || /^(INPUT|OUTPUT)$/.test(rule.chain)) {
+        if (rule.chain === 'PREROUTING' && mayRefuse(rule)) routes.push({ ...rule, refuses: true });
+        const chain = OWN_CHAINS.exec(rule.chain)?.[2]?.toUpperCase() ?? rule.chain;
+        ahead.push(...convertSideRule({ ...rule, chain }, all, "this rule outside ufw's own order", report));
+      }
+    }
+  }
+  return { rules: [...ahead, ...rules], routes };
+}

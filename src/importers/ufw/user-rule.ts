@@ -1,0 +1,110 @@
+import { quoted } from '../../text.ts';
+import { familyOf } from '../addresses.ts';
+import type { Line } from '../files.ts';
+import { type IptablesRule, parseIptablesRule } from '../iptables-rule.ts';
+import { type Action, type Family, Malformed, type Place, type Report, type Rule } from '../model.ts';
+import { portList, protocolName } from '../names.ts';
+import { carry } from '../rules.ts';
+
+export const UFW_ACTIONS = new Map<string, Action>([
+  ['allow', 'accept'],
+  ['deny', 'drop'],
+  ['reject', 'reject'],
+]);
+
+/** A rule in the words of the ufw command; `any` stands for a part that was not given. */
+export interface UserRule extends Place {
+  verb: string;
+  way: 'input' | 'output' | 'forward';
+  interface?: string;
+  protocol: string;
+  from: string;
+  fromPort: string;
+  to: string;
+  toPort: string;
+  log: boolean;
+  application?: string;
+  comment?: string;
+}
+
+/** `### tuple ### ACTION PROTOCOL PORT TO PORT FROM [APP APP] [DIRECTION] [comment=HEX]` */
+export function parseTuple(line: Line): UserRule {
+  const words = line.text.trim().split(/\s+/).slice(3);
+  const hex = words.at(-1)?.startsWith('comment=') ? words.pop()?.slice('comment='.length) : undefined;
+  if (words.length < 6 || words.length > 9) throw new Malformed(line, `a tuple has 6 to 9 fields, not ${words.length}`);
+  const [head = '', protocol = '', toPort = '', to = '', fromPort = '', from = '', application] = words;
+  const [, route, verb = head, log] = /^(route:)?([a-z]+)(_log|_log-all)?$/.exec(head) ?? [];
+  const ending = words.length % 2 === 1 ? (words.at(-1) ?? '') : 'in';
+  const [, direction, name] = /^(in|out)(?:_(.+))?$/.exec(ending) ?? [];
+  if (!direction) throw new Malformed(line, `expected "in" or "out", found ${quoted(ending)}`);
+  return {
+    file: line.file,
+    line: line.line,
+    verb,
+    way: route ? 'forward' : direction === 'in' ? 'input' : 'output',
+    interface: name?.split('!')[0],
+    protocol,
+    from,
+    fromPort,
+    to,
+    toPort,
+    log: log !== undefined,
+    application: words.length >= 8 && application !== '-' ? application?.replaceAll('%20', ' ') : undefined,
+    comment: hex && Buffer.from(hex, 'hex').toString(),
+  };
+}
+
+function check(rule: UserRule, family: Family): void {
+  const refuse = (what: string, text: string): never => {
+    throw new Malformed(rule, `${quoted(text)} is not ${what}`);
+  };
+  const isGiven = (text: string): boolean => text !== 'any';
+  if (rule.verb !== 'limit' && !UFW_ACTIONS.has(rule.verb)) refuse('allow, deny, reject or limit', rule.verb);
+  if (isGiven(rule.protocol) && !protocolName(rule.protocol)) refuse('a protocol', rule.protocol);
+  if (rule.interface && !/^[^\s!"'-][^\s"']*$/.test(rule.interface)) refuse('an interface', rule.interface);
+  for (const port of [rule.fromPort, rule.toPort].filter(isGiven)) {
+    if (!portList(port, ['tcp'])) refuse('a port, a range or a list of them', port);
+  }
+  for (const address of [rule.from, rule.to].filter(isGiven)) {
+    if (familyOf(address) !== family) refuse(`an ${family.replace('ip', 'IP')} address`, address);
+  }
+}
+
+/** The iptables rules that ufw makes of it: ports without a protocol get one for TCP and one for UDP. */
+export function expand(rule: UserRule, family: Family): IptablesRule[] {
+  check(rule, family);
+  const hasPorts = rule.fromPort !== 'any' || rule.toPort !== 'any';
+  return (rule.protocol === 'any' && hasPorts ? ['tcp', 'udp'] : [rule.protocol]).map((protocol) => {
+    const options = [
+      ['-A', `ufw-user-${rule.way}`],
+      [rule.way === 'output' ? '-o' : '-i', rule.interface ?? 'any'],
+      ['-p', protocol],
+      ['-s', rule.from],
+      ['--sport', rule.fromPort.replace(/\s/g, '')],
+      ['-d', rule.to],
+      ['--dport', rule.toPort.replace(/\s/g, '')],
+      ['-j', UFW_ACTIONS.get(rule.verb)?.toUpperCase() ?? 'ufw-user-limit-accept'],
+    ];
+    const given = options.filter(([, value]) => value !== 'any');
+    return parseIptablesRule(given.flat().join(' '), family, rule);
+  });
+}
+
+/** ufw lets each sender in 5 times in 30 seconds. This is the fastest rate with bursts of 5 that allows no more. */
+const LIMIT = '120/hour';
+
+/** `expanded` is what `expand` gave. */
+export function convertUserRule(rule: UserRule, expanded: IptablesRule[], report: Report): Rule[] {
+  const action = UFW_ACTIONS.get(rule.verb);
+  if (!action) {
+    report.inexact(rule, 'ufw limits each sender; the import limits all together, to 5 at once and then 2 a minute');
+  }
+  return expanded.flatMap(({ match, lost }) => {
+    const common = { ...match, log: rule.log || undefined, comment: rule.comment || rule.application };
+    if (action) return carry({ ...common, action }, lost, rule, report);
+    return [
+      ...carry({ ...common, action: 'accept', limit: LIMIT }, lost, rule, report),
+      ...carry({ ...match, action: 'reject' }, lost, rule, report),
+    ];
+  });
+}

@@ -1,0 +1,231 @@
+import iconv from 'iconv-lite';
+import { describe, expect, test } from 'vitest';
+import { type Files, folderWith, imported } from './import-support.ts';
+
+const SSH = '<port port="22" protocol="tcp"/>';
+
+function zone(body: string, others: Files = {}) {
+  return imported('firewalld', { 'zones/public.xml': `<zone target="DROP">\n${body}\n</zone>`, ...others });
+}
+
+describe('finding the files', () => {
+  const system = {
+    'etc/firewalld/firewalld.conf': '# DefaultZone=trusted\nDefaultZone = Work\n',
+    'etc/firewalld/zones/Work.xml': `<zone target="DROP"><interface name="wl+"/><service name="ssh"/></zone>`,
+    'etc/firewalld/services/ssh.xml': '<service><port port="2222" protocol="tcp"/></service>',
+    'usr/lib/firewalld/zones/Work.xml': '<zone target="ACCEPT"/>',
+    'usr/lib/firewalld/zones/dmz.xml': '<zone/>',
+    'usr/lib/firewalld/services/ssh.xml': `<service>${SSH}</service>`,
+  };
+
+  test.each(['', '/etc', '/etc/firewalld'])('/etc overrides /usr/lib, from ROOT%s', async (inside) => {
+    const { profile, settings, findings, notes } = await imported('firewalld', folderWith(system) + inside);
+    expect(profile('work')).toEqual({ incoming: 'drop', outgoing: 'accept', allow: ['firewalld-ssh'] });
+    expect(profile('dmz').incoming).toBe('reject');
+    expect(settings).toEqual({
+      default: 'work',
+      networks: [{ interface: 'wl*', zone: 'work' }],
+      services: { 'firewalld-ssh': { ports: ['2222/tcp'] } },
+    });
+    expect(notes).toContain('The import replaces these shipped zones: work.');
+    expect(findings).toEqual([]);
+  });
+
+  test('a folder without firewalld in it is an error, not an empty import', async () => {
+    await expect(imported('firewalld', {})).rejects.toThrow('holds no firewalld.conf');
+  });
+
+  test('a default zone that has no file opens nothing, rather than becoming the shipped one', async () => {
+    const { profile, places } = await imported('firewalld', { 'firewalld.conf': '\nDefaultZone=trusted' });
+    expect(profile('trusted')).toEqual({ incoming: 'drop', outgoing: 'accept' });
+    expect(places).toEqual(['firewalld.conf:2']);
+  });
+
+  test("NetworkManager's own zone file is not taken for an installed firewalld", async () => {
+    const machine = folderWith({ 'usr/lib/firewalld/zones/nm-shared.xml': '<zone/>' });
+    const files = { 'zones/public.xml': '<zone><service name="ssh"/></zone>' };
+    const { config, findings } = await imported('firewalld', files, machine);
+    expect(config.zones.has('nm-shared')).toBe(false);
+    expect(findings).toEqual([]);
+  });
+
+  test('a folder of files is one zone', async () => {
+    const files = { 'zones/public/a.xml': `<zone>${SSH}</zone>`, 'zones/public/b.xml': '<zone target="DROP"/>' };
+    expect((await imported('firewalld', files)).profile('public')).toMatchObject({
+      incoming: 'drop',
+      allow: ['22/tcp'],
+    });
+  });
+
+  test('names that clash or are reserved are changed and reported', async () => {
+    const { config, places } = await zone('', { 'zones/Public.xml': '<zone/>', 'zones/any.xml': '<zone/>' });
+    expect([...config.zones.keys()]).toEqual(expect.arrayContaining(['public-2', 'any-2']));
+    expect(config.zones.get('public')?.incoming.verdict).toBe('drop');
+    expect(places).toEqual(['zones/any.xml:1', 'zones/Public.xml:1']);
+  });
+
+  test('shipped zones that extend a replaced one are announced', async () => {
+    expect((await zone(SSH)).notes).toContain('The zone home extends public, and changes with it.');
+  });
+});
+
+describe('services', () => {
+  test('ours is used only if it opens the same', async () => {
+    const { profile, settings } = await zone('<service name="ssh"/><service name="mdns"/>');
+    expect(profile('public').allow).toEqual(['ssh', 'firewalld-mdns']);
+    expect(settings.services['firewalld-mdns']).toEqual({ ports: ['5353/udp'], to: ['224.0.0.251', 'ff02::fb'] });
+  });
+
+  test('a service that the user has widened is not used', async () => {
+    const dir = folderWith({ 'config.yaml': 'services:\n  ssh: { ports: [22-23/tcp] }\n' });
+    const files = { 'zones/public.xml': '<zone target="DROP"><service name="ssh"/></zone>' };
+    expect((await imported('firewalld', files, undefined, dir)).profile('public').allow).toEqual(['firewalld-ssh']);
+  });
+
+  test('includes may go round, and keep their own destinations', async () => {
+    const { settings } = await zone('<service name="a"/>', {
+      'services/a.xml': `<service>${SSH}<include service="b"/></service>`,
+      'services/b.xml':
+        '<service><protocol value="gre"/><destination ipv4="224.0.0.9"/><include service="a"/></service>',
+    });
+    expect(settings.services).toMatchObject({
+      'firewalld-a': { ports: ['22/tcp'] },
+      'firewalld-a-2': { protocols: ['gre'], to: ['224.0.0.9'] },
+    });
+  });
+
+  test('a helper on a port of its own is reported', async () => {
+    const { settings, places } = await zone('', {
+      'services/a.xml': `<service>${SSH}\n<helper name="mine"/><helper name="tftp"/></service>`,
+      'helpers/mine.xml': '<helper module="nf_conntrack_ftp"><port port="2121" protocol="tcp"/></helper>',
+    });
+    expect(settings.services['firewalld-a'].helpers).toEqual(['tftp']);
+    expect(places).toEqual(['services/a.xml:2']);
+  });
+});
+
+describe('what cannot be expressed', () => {
+  const source = '<source address="192.0.2.0/255.255.255.0"/>';
+
+  test.each([
+    ['an unknown service', '<service name="nope"/>', { from: '192.0.2.0/24' }],
+    [
+      'one ICMP code',
+      '<icmp-type name="host-unreachable"/>',
+      { from: '192.0.2.0/24', icmp: 'destination-unreachable' },
+    ],
+    ['an unknown ipset', `<destination ipset="nope"/>${SSH}`, { from: '192.0.2.0/24', port: '22/tcp' }],
+  ])('%s: an accept goes, and a refusal grows', async (_, condition, wider) => {
+    const rule = (verdict: string) => `<rule family="ipv4">${source}${condition}<${verdict}/></rule>`;
+    const { profile, places } = await zone(`${rule('accept')}\n${rule('reject')}`);
+    expect(profile('public')).toEqual({ incoming: 'drop', outgoing: 'accept', deny: [{ ...wider, action: 'reject' }] });
+    expect(places).toEqual(['zones/public.xml:2', 'zones/public.xml:3']);
+  });
+
+  test.each([
+    '<icmp-block name="neighbour-solicitation"/>',
+    '<rule><protocol value="igmp"/><drop/></rule>',
+    '<rule><port port="68" protocol="udp"/><drop/></rule>',
+    `<rule>${SSH}<log/></rule>`,
+    `<rule>${SSH}<mark set="1"/></rule>`,
+    '<rule><tcp-mss-clamp/></rule>',
+    `<rule family="ipv4">${source}<masquerade/></rule>`,
+    '<forward-port port="80" protocol="tcp" to-port="8000-8010"/>',
+  ])('%s is reported and opens nothing', async (body) => {
+    const { profile, places } = await zone(body);
+    expect(places).toEqual(['zones/public.xml:2']);
+    expect(Object.keys(profile('public')).filter((key) => key !== 'deny')).toEqual(['incoming', 'outgoing']);
+  });
+
+  test('a direct refusal in a chain of its own is kept, and stops forwarding where it applied', async () => {
+    const rule = (chain: string, text: string) =>
+      `<rule ipv="ipv4" table="filter" chain="${chain}" priority="0">${text}</rule>\n`;
+    const rules = [
+      rule('INPUT', '-p tcp --dport 22 -j mine'),
+      rule('mine', '-s 192.0.2.1 -j DROP'),
+      rule('FORWARD', '-j mine'),
+    ];
+    const { profile, places } = await zone('<forward/>', { 'direct.xml': `<direct>${rules.join('')}</direct>` });
+    expect(profile('public').deny).toEqual([{ port: '22/tcp', from: '192.0.2.1', action: 'drop' }]);
+    expect(profile('public').forward).toBeUndefined();
+    expect([...new Set(places)]).toEqual(['direct.xml:1', 'direct.xml:2', 'direct.xml:3']);
+  });
+
+  test('a zone bound to a MAC address does not open what it held to an IP address', async () => {
+    const bound = `<zone target="DROP"><source address="02:00:00:00:00:0A"/><rule family="ipv4">${source}<accept/></rule></zone>`;
+    const { profile, places } = await zone(SSH, { 'zones/phone.xml': bound });
+    expect(profile('public')).toMatchObject({
+      deny: [{ from: '02:00:00:00:00:0a', action: 'drop' }],
+      allow: ['22/tcp'],
+    });
+    expect(places).toEqual(['zones/phone.xml:1']);
+  });
+});
+
+test.each([
+  ['value="10/s"', '10/second', 0],
+  ['value="3/m"', '180/hour', 0],
+  ['value="3/m" burst="3"', '3/minute', 0],
+  ['value="2/d"', '2/day', 1],
+  ['value="9/h" burst="20"', '9/hour', 1],
+  ['value="9/h" burst="2"', undefined, 1],
+])('the limit %s keeps its rate and burst, or is reported', async (attributes, limit, findings) => {
+  const { profile, places } = await zone(`<rule>${SSH}<accept><limit ${attributes}/></accept></rule>`);
+  expect(profile('public').allow?.[0].limit).toBe(limit);
+  expect(places).toHaveLength(findings);
+});
+
+test('a large ipset goes into a file of its own', async () => {
+  const entries = Array.from({ length: 200 }, (_, index) => `<entry>10.0.${index}.1</entry>`);
+  const { config, settings } = await zone('<rule><source ipset="many" invert="true"/><accept/></rule>', {
+    'ipsets/many.xml': `<ipset type="hash:ip">${entries.join('\n')}</ipset>`,
+  });
+  expect(settings.sets).toEqual({ 'firewalld-many': { file: 'firewalld-many.txt' } });
+  expect(config.sets.get('firewalld-many')?.members[4]).toHaveLength(200);
+  expect(config.zones.get('public')?.rules).toMatchObject([
+    { family: 4, from: { none: [{ name: 'firewalld-many' }] } },
+  ]);
+});
+
+describe('reading XML', () => {
+  test.each([
+    ['utf-8', 'Büro 家', true],
+    ['UTF-16', 'Büro 家', true],
+    ['utf-16be', 'Büro 家', false],
+    ['utf-32le', 'Büro 家', true],
+    ['ISO-8859-1', 'Büro', false],
+    ['windows-1252', 'Büro €', false],
+    ['koi8-r', 'Дом', false],
+    ['Shift_JIS', '家', false],
+  ])('in %s', async (encoding, short, addBOM) => {
+    const xml = `<?xml version="1.0" encoding="${encoding}"?>\r\n<zone><short>${short}</short></zone>`;
+    const { profile } = await zone('', { 'zones/a.xml': iconv.encode(xml, encoding, { addBOM }) });
+    expect(profile('a').description).toBe(short);
+  });
+
+  test.each<[string | Buffer, RegExp]>([
+    ['<zone>\n<port port="22" protocol="tcp">\n</zone>', /:3: this is not well-formed XML/],
+    ['', /:1: this is not well-formed XML/],
+    ['<service/>', /:1: expected <zone>, found "service"/],
+    ['<zone>\n<port port="70000" protocol="tcp"/></zone>', /:2: port="70000" is not a port/],
+    [
+      '<zone><rule>\n<source address="10.0.0.1" inverted="yes"/><accept/></rule></zone>',
+      /:2: .* no attribute "inverted"/,
+    ],
+    ['<zone><rule>\n\n<time from="9"/><accept/></rule></zone>', /:3: <rule> cannot hold "time"/],
+    ['<zone><rule family="ipv6"><source address="10.0.0.1"/><drop/></rule></zone>', /:1: this rule mixes/],
+    ['<!DOCTYPE zone [<!ENTITY a "22">]>\n<zone><short>&a;</short></zone>', /:2: .*entities are not expanded/],
+    [
+      '<!DOCTYPE zone [<!ENTITY a SYSTEM "b.xml">]>\n<zone><short>&a;</short></zone>',
+      /:2: .*entities are not expanded/,
+    ],
+    ['<?xml version="1.0" encoding="klingon"?><zone/>', /:1: unknown encoding "klingon"/],
+    [Buffer.from('<zone>\n<short>B\xfcro</short></zone>', 'latin1'), /:2: this is not utf-8/],
+  ])('a malformed file gets a located error: %#', async (xml, message) => {
+    await expect(zone('', { 'zones/a.xml': xml })).rejects.toThrow(new RegExp(`zones/a\\.xml${message.source}`));
+  });
+
+  test('deep nesting is an error, not a crash', async () => {
+    await expect(zone('<rule>'.repeat(100_000))).rejects.toThrow('nested too deeply');
+  });
+});

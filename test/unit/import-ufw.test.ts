@@ -1,0 +1,201 @@
+import { describe, expect, test } from 'vitest';
+import { type Files, folderWith, imported } from './import-support.ts';
+
+const DEFAULTS =
+  'IPV6=yes\nDEFAULT_INPUT_POLICY="DROP"\nDEFAULT_OUTPUT_POLICY="ACCEPT"\nDEFAULT_FORWARD_POLICY="DROP"\n';
+
+const tuples = (...lines: string[]) => lines.map((line) => `### tuple ### ${line}\n`).join('');
+
+async function ufw(files: Files, defaults = DEFAULTS) {
+  const inEtc = Object.entries({ 'user.rules': '', ...files }).map(([name, text]) => [`ufw/${name}`, text]);
+  const result = await imported('ufw', { ...Object.fromEntries(inEtc), 'default/ufw': defaults });
+  return { ...result, ...result.profile('ufw') };
+}
+
+describe('ufw', () => {
+  test('the families merge, and each keeps its order', async () => {
+    const { rules, allow, deny, findings } = await ufw({
+      'user.rules': tuples(
+        'allow tcp 22 0.0.0.0/0 any 0.0.0.0/0 in',
+        'deny any any 0.0.0.0/0 any 192.0.2.0/24 in',
+        'allow any 53 0.0.0.0/0 any 0.0.0.0/0',
+      ),
+      'user6.rules': tuples(
+        'reject tcp 22 ::/0 any 2001:db8::1 in_eth0',
+        'allow tcp 22 ::/0 any ::/0 in',
+        'allow any 53 ::/0 any ::/0 in',
+      ),
+    });
+    expect({ deny, rules, allow, findings }).toEqual({
+      deny: [{ port: '22/tcp', from: '2001:db8::1', interface: 'eth0', action: 'reject' }],
+      rules: [
+        { port: '22/tcp', action: 'accept' },
+        { from: '192.0.2.0/24', action: 'drop' },
+      ],
+      allow: ['53/tcp', '53/udp'],
+      findings: [],
+    });
+  });
+
+  test('an application is named only while its ports are those of the rule', async () => {
+    const { allow, settings, places } = await ufw({
+      'applications.d/broken': '[A]\nnonsense',
+      'applications.d/mine': '[My App]\ntitle=Mine\nports=80,443/tcp\n\n[Grown]\nports=1:9/udp|53\n[Bad]\nports=x/y\n',
+      'user.rules': tuples(
+        'allow tcp 80,443 0.0.0.0/0 any 0.0.0.0/0 My%20App - in',
+        'allow udp 1:9 0.0.0.0/0 any 0.0.0.0/0 Grown - in',
+      ),
+    });
+    expect(allow).toEqual([
+      { service: 'ufw-my-app', family: 'ipv4' },
+      { port: '1-9/udp', family: 'ipv4' },
+    ]);
+    expect(settings.services['ufw-grown']).toEqual({ ports: ['1-9/udp', '53/tcp', '53/udp'] });
+    expect(places).toEqual(['ufw/applications.d/broken:2', 'ufw/applications.d/mine:8']);
+  });
+
+  test('rules that were edited under their tuple count, not the tuple', async () => {
+    const block = (port: number, line: string) =>
+      `${tuples(`allow tcp ${port} 0.0.0.0/0 any 0.0.0.0/0 in`)}${line}\n\n`;
+    const { allow, places } = await ufw({
+      'user.rules':
+        block(22, '-A ufw-user-input -p tcp --dport 22 -s 192.0.2.7 -j ACCEPT') +
+        block(80, '#-A ufw-user-input -p tcp --dport 80 -j ACCEPT'),
+    });
+    expect(allow).toEqual([{ port: '22/tcp', from: '192.0.2.7' }]);
+    expect(places).toEqual(['ufw/user.rules:1', 'ufw/user.rules:4']);
+  });
+
+  test('hand-written rules that cannot be expressed never open', async () => {
+    const { allow, deny, places } = await ufw({
+      'before.rules': `*raw
+        -A PREROUTING -s 198.51.100.0/24 -j DROP
+        *nat
+        -A POSTROUTING -o eth0 -j MASQUERADE
+        *filter
+        -A ufw-before-input -p tcp --dport 80 -m time --timestart 09:00 -j ACCEPT
+        -A ufw-before-input -p tcp --dport 22 -m set --match-set bad src -j DROP
+        -A ufw-before-input -p udp -j NFQUEUE`,
+      'before.init': '# iptables\niptables -I INPUT -j DROP\n',
+    });
+    expect(allow).toBeUndefined();
+    expect(deny).toEqual([
+      { from: '198.51.100.0/24', action: 'drop' },
+      { port: '22/tcp', family: 'ipv4', action: 'drop' },
+      { protocol: 'udp', family: 'ipv4', action: 'drop' },
+    ]);
+    expect([...new Set(places)]).toEqual([
+      'ufw/before.init:2',
+      ...[2, 4, 6, 7, 8].map((line) => `ufw/before.rules:${line}`),
+    ]);
+  });
+
+  test('one refused route turns all forwarding off', async () => {
+    const routing = DEFAULTS.replace('FORWARD_POLICY="DROP', 'FORWARD_POLICY="ACCEPT');
+    expect((await ufw({}, routing)).forward).toEqual(['any']);
+    const route = tuples('route:deny tcp 25 0.0.0.0/0 any 0.0.0.0/0 in_eth0!out_eth1');
+    expect(await ufw({ 'user.rules': route }, routing)).toSatisfy(
+      ({ forward, places }) => !forward && places.length === 1,
+    );
+  });
+
+  test('outgoing rules that would now hold for routed traffic are reported', async () => {
+    const files = { 'user.rules': tuples('deny tcp 25 0.0.0.0/0 any 0.0.0.0/0 out') };
+    expect((await ufw(files)).places).toEqual([]);
+    expect((await ufw(files, DEFAULTS.replaceAll('DROP', 'ACCEPT'))).places).toEqual(['default/ufw:4']);
+  });
+
+  test('IPV6=no refuses IPv6 both ways', async () => {
+    const { deny, allow } = await ufw(
+      { 'user6.rules': tuples('allow tcp 22 ::/0 any ::/0 in') },
+      DEFAULTS.replace('yes', 'no'),
+    );
+    expect(deny).toEqual([
+      { family: 'ipv6', action: 'drop' },
+      { family: 'ipv6', direction: 'out', action: 'drop' },
+    ]);
+    expect(allow).toBeUndefined();
+  });
+
+  test('missing default policies are reported', async () => {
+    const { profile, findings } = await imported('ufw', { 'user.rules': '' });
+    expect(profile('ufw')).toMatchObject({ incoming: 'drop', outgoing: 'accept' });
+    expect(findings.map(({ message }) => message)).toContain("found no DEFAULT_INPUT_POLICY; took ufw's usual DROP");
+  });
+
+  test('a comment stays a comment', async () => {
+    const hex = Buffer.from('x\nincoming: accept\u001b[2J').toString('hex');
+    const { config, files } = await ufw({
+      'user.rules': tuples(`deny tcp 22 0.0.0.0/0 any 0.0.0.0/0 in comment=${hex}`),
+    });
+    expect(config.zones.get('ufw')?.incoming.verdict).toBe('drop');
+    expect(files[0].text).toContain('# x\\u000aincoming: accept\\u001b[2J');
+  });
+
+  test.each([
+    [tuples('deny tcp 22'), 'a tuple has 6 to 9 fields, not 3'],
+    [tuples('permit tcp 22 0.0.0.0/0 any 0.0.0.0/0 in'), '"permit" is not allow, deny, reject or limit'],
+    [tuples('deny tcp 99999 0.0.0.0/0 any 0.0.0.0/0 in'), '"99999" is not a port'],
+    [tuples('deny tcp 22 0.0.0.0/0 any ::1 in'), '"::1" is not an IPv4 address'],
+    ['ufw deny 22', 'expected a rule'],
+  ])('%s gets a located error', async (text, message) => {
+    await expect(ufw({ 'user.rules': `*filter\n${text}` })).rejects.toThrow(`user.rules:2: ${message}`);
+  });
+});
+
+describe('Gufw', () => {
+  const BASIC = '[fwBasic]\nstatus = enabled\nincoming = deny\noutgoing = allow\nrouted = disabled\n';
+  const rule = (index: number, fields: object) => {
+    const all = { policy: 'allow', direction: 'in', protocol: '', from_ip: '', to_port: '', iface: '', ...fields };
+    return `[Rule${index}]\n${Object.entries(all)
+      .map(([key, value]) => `${key} = ${value}\n`)
+      .join('')}\n`;
+  };
+
+  test('each profile becomes a zone, and the one in use the default', async () => {
+    const web = { description: 'Web', to_port: '80,8000:8010/tcp' };
+    const { profile, settings, findings, notes } = await imported('gufw', {
+      'gufw.cfg': '[GufwConfiguration]\nprofile = Büro 2\n',
+      'Home.profile': BASIC.replace('deny', 'reject'),
+      'Büro 2.profile':
+        BASIC +
+        rule(0, { policy: 'deny', from_ip: '192.0.2.7', iface: 'eth0', logging: 'log' }) +
+        rule(1, web) +
+        rule(2, web),
+    });
+    expect(profile('büro-2')).toMatchObject({
+      deny: [{ from: '192.0.2.7', interface: 'eth0', log: true, action: 'drop' }],
+      allow: ['80/tcp', '8000-8010/tcp'],
+    });
+    expect(profile('home').incoming).toBe('reject');
+    expect(settings).toEqual({ default: 'büro-2' });
+    expect(notes).toContain('The import replaces these shipped zones: home.');
+    expect(findings).toEqual([]);
+  });
+
+  test("a refusal made with the ufw command holds in every profile, and the active one's rules only there", async () => {
+    const root = folderWith({
+      'etc/gufw/gufw.cfg': '[GufwConfiguration]\nprofile = Home\n',
+      'etc/gufw/Home.profile': BASIC + rule(0, { to_port: '22/tcp', from_ip: '192.0.2.0/24' }),
+      'etc/gufw/Office.profile': BASIC + rule(0, { to_port: '80/tcp' }),
+      'etc/ufw/user.rules': tuples(
+        'deny any any 0.0.0.0/0 any 192.0.2.66 in',
+        'allow tcp 22 0.0.0.0/0 any 192.0.2.0/24 in',
+      ),
+    });
+    const { profile } = await imported('gufw', root);
+    const deny = [{ from: '192.0.2.66', action: 'drop' }];
+    expect(profile('home')).toMatchObject({ deny, allow: [{ port: '22/tcp', from: '192.0.2.0/24' }] });
+    expect(profile('office')).toMatchObject({ deny, allow: ['80/tcp'] });
+  });
+
+  test.each([
+    ['[Rule0]\n', ':1: a Gufw profile needs a [fwBasic] section'],
+    [BASIC.replace('deny', 'maybe'), ':3: incoming is "maybe"'],
+    [`${BASIC}nonsense\n`, ':6: expected "key = value"'],
+    [`${BASIC}[Rule0]\npolicy = allow\ndirection = in\n`, ':6: [Rule0] has no "to_port"'],
+    [BASIC + rule(0, { from_ip: 'example.org' }), ':6: "example.org" is not an IPv4 address'],
+  ])('a malformed profile gets a located error: %#', async (text, message) => {
+    await expect(imported('gufw', { 'Home.profile': text })).rejects.toThrow(`Home.profile${message}`);
+  });
+});
