@@ -71,7 +71,14 @@ export class Zone {
 
   /** Waits until the daemon answers on the bus. */
   async answers(): Promise<void> {
-    await this.daemon.until('to answer', async () => (await this.attempt(['status'])).code === 0);
+    await this.daemon.until('to answer', () => this.#statusFromBus());
+  }
+
+  /** What `status` gives, at a fraction of the cost of starting Node, for polling. Undefined without a daemon. */
+  async #statusFromBus(): Promise<Status | undefined> {
+    const call = ['--dest=org.zoneswitcher.Zone1', '/org/zoneswitcher/Zone1', 'org.zoneswitcher.Zone1.Status'];
+    const { code, stdout } = await this.#laptop.attempt(['dbus-send', '--system', '--print-reply=literal', ...call]);
+    return code === 0 ? JSON.parse(stdout) : undefined;
   }
 
   async startDaemon(options?: RunOptions): Promise<Process> {
@@ -88,7 +95,7 @@ export class Zone {
 
   /** The zone that status reports. An interface that it does not list is in the default zone. */
   async of(name = 'eth0'): Promise<string> {
-    const status = await this.status();
+    const status = (await this.#statusFromBus()) ?? (await this.status());
     return status.interfaces.find((row) => row.interface === name)?.zone ?? status.default;
   }
 
