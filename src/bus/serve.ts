@@ -85,5 +85,5 @@ export async function serve(bus: Bus, name: string, exported: Exported[]): Promi
   }
   takeCalls(bus, (call, uid) => void answer(call, uid));
   if ((await bus.ask('RequestName', name, DO_NOT_QUEUE)) !== PRIMARY_OWNER)
-    throw new Error(`another program is ${name}`);
+    throw new Error(`another program has the name ${name}`);
 }

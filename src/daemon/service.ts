@@ -20,6 +20,7 @@ import { Engine } from './engine.ts';
 import { postSentinel } from './guard.ts';
 import { Health } from './health.ts';
 import { type Journal, openJournal } from './journal.ts';
+import { Picker } from './picker.ts';
 import { readLasting, readRuntime } from './state.ts';
 import { firstVersion } from './versions.ts';
 
@@ -40,6 +41,8 @@ class Service {
   private engine: Engine | undefined;
   private api: BusApi | undefined;
   private drift: DriftRepair | undefined;
+  private picker: Picker | undefined;
+  private digest = '';
   private networks = '';
   private readonly journal: Journal = openJournal('info');
   private readonly health = new Health(this.journal);
@@ -89,6 +92,7 @@ class Service {
 
     await engine.sync('start');
     await engine.keeper.store();
+    this.picker = new Picker(engine);
     await this.offer(api);
     this.schedule.start();
     this.schedule.repeat(AUDIT, true, () => void this.drift?.audit());
@@ -107,6 +111,7 @@ class Service {
       async (bus) => {
         await api.attach(bus);
         this.health.clear('no-bus');
+        await this.picker?.update();
       },
       (cause) =>
         this.health.has('no-bus') ||
@@ -141,21 +146,28 @@ class Service {
     const { manual, openings } = controller.course.overrides;
     this.api?.announce(switches);
     this.schedule.wakeAt(Math.min(...[...manual, ...openings].map(({ until }) => until ?? Infinity)));
-    this.schedule.followWindows(config.entries.some(({ when }) => when.during));
+    if (config.digest !== this.digest) this.onConfig(engine);
 
+    const online = controller.world.links.filter(
+      ({ connection, doubt, configuring, containerBridge }) => connection && !doubt && !configuring && !containerBridge,
+    );
+    const networks = online.map(({ visit }) => visit).join('\n');
+    if (networks !== this.networks) hostNames.refresh(config.sets.values());
+    this.networks = networks;
+  }
+
+  private onConfig(engine: Engine): void {
+    const { config, hostNames } = engine;
     const refresh = (): void => hostNames.refresh(engine.config.sets.values());
+    this.digest = config.digest;
+    this.schedule.followWindows(config.entries.some(({ when }) => when.during));
     this.schedule.repeat(
       DNS_REFRESH,
       [...config.sets.values()].some(({ hosts }) => hosts.length > 0),
       refresh,
     );
-    const online = controller.world.links.filter(
-      ({ connection, doubt, configuring, containerBridge }) => connection && !doubt && !configuring && !containerBridge,
-    );
-    const networks = [config.digest, ...online.map(({ visit }) => visit)].join('\n');
-    if (networks === this.networks) return;
-    this.networks = networks;
     refresh();
+    void this.picker?.update();
     setImmediate(() => this.watchFiles(engine));
   }
 

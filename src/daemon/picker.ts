@@ -1,0 +1,104 @@
+// The part of firewalld's bus API that NetworkManager and the desktop's zone pickers use, and that the programs
+// which change their ways when they see firewalld need in order to go on working.
+import { lstatSync } from 'node:fs';
+import { BUS, Bus, BusError } from '../bus/connection.ts';
+import { type Exported, type Served, serve } from '../bus/serve.ts';
+import { messageOf } from '../failure.ts';
+import type { Engine } from './engine.ts';
+
+const NAME = 'org.fedoraproject.FirewallD1';
+const PATH = '/org/fedoraproject/FirewallD1';
+const FIREWALLD_ENABLED = '/etc/systemd/system/multi-user.target.wants/firewalld.service';
+
+function forRoot(args: Served['args'], returns: string, run: (args: string[]) => unknown): Served {
+  return {
+    args,
+    returns,
+    run: (values, { uid }) => {
+      if (uid !== 0)
+        throw new BusError(`${BUS}.Error.AccessDenied`, 'only root may do this; "zone switch" asks for a password');
+      return run(values as string[]);
+    },
+  };
+}
+
+// There is no getDefaultZone: Docker takes an answer to it for a running firewalld, and then writes no rules of its own.
+function zoneInterface(engine: Engine): Exported {
+  const zoneOf = (name: unknown): string =>
+    engine.controller.bindings.find((each) => each.interface === name)?.zone ?? '';
+  // The zone that NetworkManager names is the connection's own, which is read from it anyway. What the call adds is
+  // that NetworkManager sets no address until the answer has come.
+  const onInterface = { zone: 's', interface: 's' };
+  const inForce = async ([, name]: string[]): Promise<string> => {
+    if (await engine.sync('networkmanager')) return zoneOf(name);
+    throw new Error('the zone could not be applied; "zone status" tells why');
+  };
+  const onceInForce = forRoot(onInterface, 's', (args) =>
+    engine.sensors.joined(args[1] ?? '').then(() => inForce(args)),
+  );
+  // CNI and netavark ask for their subnets to be trusted. Their bridges have a zone already, and an address is no proof.
+  const source = { zone: 's', source: 's' };
+  const acknowledged = forRoot(source, 's', ([zone]) => zone);
+  const getZones: Served = {
+    args: {},
+    returns: 'as',
+    // libvirt starts no network unless it finds a zone of its name. It runs as root, and pickers do not.
+    run: (_, { uid }) => [...new Set([...engine.config.zones.keys(), ...(uid === 0 ? ['libvirt'] : [])])].sort(),
+  };
+  return {
+    path: PATH,
+    interface: `${NAME}.zone`,
+    methods: {
+      getZones,
+      getZoneOfInterface: { args: { interface: 's' }, returns: 's', run: ([name]) => zoneOf(name) },
+      addInterface: onceInForce,
+      changeZone: onceInForce,
+      changeZoneOfInterface: onceInForce,
+      removeInterface: forRoot(onInterface, 's', inForce),
+      addSource: acknowledged,
+      changeZoneOfSource: acknowledged,
+      removeSource: acknowledged,
+      querySource: forRoot(source, 'b', () => true),
+    },
+  };
+}
+
+/** Holds firewalld's name while the configuration asks for it. */
+export class Picker {
+  private bus: Bus | undefined;
+  private queue = Promise.resolve();
+  private readonly engine: Engine;
+
+  constructor(engine: Engine) {
+    this.engine = engine;
+  }
+
+  /** For when the configuration has changed or the bus is back. It never waits for the name: firewalld may be restarting. */
+  update(): Promise<void> {
+    this.queue = this.queue.then(() => this.follow());
+    return this.queue;
+  }
+
+  private async follow(): Promise<void> {
+    const { config, health } = this.engine;
+    try {
+      if (!config.firewalldApi) this.bus?.close();
+      else if (!this.bus) await this.takeName();
+      health.clear('firewalld-api');
+    } catch (error) {
+      this.bus?.close();
+      const fix = 'Disable firewalld and restart zone, or remove "firewalld-api" from the configuration.';
+      health.raise('firewalld-api', `The desktop's zone pickers are not served: ${messageOf(error)}.`, fix);
+    }
+  }
+
+  private async takeName(): Promise<void> {
+    if (lstatSync(FIREWALLD_ENABLED, { throwIfNoEntry: false })) throw new Error('firewalld is enabled');
+    const bus = await Bus.open();
+    this.bus = bus;
+    void bus.closed.then(() => {
+      if (this.bus === bus) this.bus = undefined;
+    });
+    await serve(bus, NAME, [zoneInterface(this.engine)]);
+  }
+}

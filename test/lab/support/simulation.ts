@@ -1,0 +1,152 @@
+// Run by property.test.ts in a network namespace of its own. The sensors, the loop and nftables are the real ones;
+// NetworkManager is a model, so that its messages can be delayed and repeated at will.
+import assert from 'node:assert';
+import { readFileSync } from 'node:fs';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import fc from 'fast-check';
+import { decodeConfig } from '../../../src/config/codec.ts';
+import { Controller } from '../../../src/daemon/controller.ts';
+import { Health } from '../../../src/daemon/health.ts';
+import { openJournal } from '../../../src/daemon/journal.ts';
+import { openBackend } from '../../../src/nftables/backend.ts';
+import { Firewall } from '../../../src/nftables/firewall.ts';
+import { prepare } from '../../../src/nftables/prepare.ts';
+import { decide } from '../../../src/policy/decide.ts';
+import { NO_OVERRIDES } from '../../../src/policy/world.ts';
+import { Sensors } from '../../../src/sources/sensors.ts';
+import { atOnce } from '../../../src/steps.ts';
+import { koffi } from '../../../src/system/native.ts';
+import { DEVICES, ModelManager } from './model-manager.ts';
+
+const { configs, earns, seed, numRuns } = JSON.parse(readFileSync(0, 'utf8'));
+const prepared = configs.map((text) => atOnce(prepare(atOnce(decodeConfig(text)).config)));
+const backend = openBackend();
+const totals = { switches: 0, failures: 0, trusted: 0 };
+
+/** What the kernel holds, read through a context that the product does not use. */
+const kernelZones = (() => {
+  const lib = koffi().load('libnftables.so.1');
+  const context = lib.func('void *nft_ctx_new(uint32_t)')(0);
+  lib.func('int nft_ctx_buffer_output(void *)')(context);
+  const run = lib.func('int nft_run_cmd_from_buffer(void *, const char *)');
+  const output = lib.func('const char *nft_ctx_get_output_buffer(void *)');
+  return () => {
+    assert.equal(run(context, 'list map inet zone select_input'), 0);
+    const text = output(context);
+    return DEVICES.map((name) => new RegExp(`"${name}" : goto in_(\\w+)`).exec(text)?.[1] ?? 'public');
+  };
+})();
+
+const device = fc.nat(DEVICES.length - 1);
+const step = fc.oneof(
+  { weight: 4, arbitrary: fc.tuple(fc.constant('join'), device, fc.constantFrom(...Object.keys(earns[0]))) },
+  { weight: 8, arbitrary: fc.tuple(fc.constant('deliver'), fc.integer({ min: 1, max: 12 })) },
+  { weight: 2, arbitrary: fc.tuple(fc.constantFrom('leave', 'advance', 'manual'), device) },
+  {
+    weight: 3,
+    arbitrary: fc.tuple(fc.constantFrom('duplicate', 'forge', 'restart', 'break', 'mend', 'reload', 'wake')),
+  },
+);
+
+async function simulate(steps) {
+  const manager = new ModelManager();
+  const log = [];
+  let [isBroken, isGuarded, version] = [false, false, 0];
+  /** The activation that each device was switched by hand on. */
+  const byHand = [];
+  const run = (script) => (isBroken ? { ok: false, output: '', errors: 'Error: out of memory' } : backend.run(script));
+  const sensors = new Sensors({ wake: (trigger) => controller.wake(trigger) }, async () => undefined);
+  const surroundings = {
+    firewall: new Firewall({ name: backend.name, run }, []),
+    log: { write: (record) => log.push(record) },
+    health: new Health(openJournal('silent')),
+    world: () => sensors.world(),
+    answers: () => new Map(),
+    onStuck: () => (isGuarded = true),
+    onApplied: () => (isGuarded = false),
+  };
+  const controller = new Controller(surroundings, { prepared: prepared[0], overrides: NO_OVERRIDES }, []);
+  const attempt = (change) => {
+    try {
+      controller.change(change, 'command');
+      return true;
+    } catch {
+      return false;
+    }
+  };
+  const settle = async () => {
+    await nextTurn();
+    await nextTurn();
+  };
+  const checkEarned = () =>
+    kernelZones().forEach((zone, index) => {
+      const activation = manager.heard[index];
+      const allowed = [
+        'public',
+        ...(activation ? [earns[version][activation.name]] : []),
+        ...(activation && byHand[index] === activation.path ? ['trusted'] : []),
+      ];
+      assert(isGuarded || allowed.includes(zone), `${DEVICES[index]} is in ${zone} on ${activation?.name}`);
+      if (zone !== 'public') totals.trusted++;
+    });
+  const deliver = async (count) => {
+    for (let left = count; left > 0 && manager.deliverOne(); left--) {
+      await settle();
+      checkEarned();
+    }
+  };
+
+  controller.reconcile('start');
+  void sensors.attach(manager.bus);
+  await settle();
+  for (const [kind, first, second] of steps) {
+    if (kind === 'deliver') await deliver(first);
+    else if (kind === 'break' || kind === 'mend') isBroken = kind === 'break';
+    else if (kind === 'wake') controller.wake('kernel');
+    else if (kind === 'reload') version = attempt({ prepared: prepared[1 - version] }) ? 1 - version : version;
+    else if (kind === 'manual') {
+      const link = sensors.world().links.find(({ name }) => name === DEVICES[first]);
+      const manual = [
+        { interface: link?.name, visit: link?.visit, zone: 'trusted' },
+        ...controller.course.overrides.manual,
+      ];
+      if (link?.connection && !link.doubt && attempt({ overrides: { ...NO_OVERRIDES, manual } }))
+        byHand[first] = manager.heard[first]?.path;
+    } else manager[kind](first, second);
+    await settle();
+    checkEarned();
+  }
+
+  isBroken = false;
+  DEVICES.forEach((_, index) => void manager.advance(index));
+  await deliver(Infinity);
+  // This stands for the retry timer.
+  if (controller.isStuck) controller.reconcile('retry');
+  const expected = DEVICES.map((_, index) => manager.current[index]).map((activation, index) =>
+    !activation ? 'public' : byHand[index] === activation.path ? 'trusted' : earns[version][activation.name],
+  );
+  const decided = decide(prepared[version].config, sensors.world(), controller.course.overrides);
+  const replayed = DEVICES.map((name) =>
+    log
+      .filter((record) => record.event === 'switch' && record.interface === name)
+      .reduce((zone, { from, to }) => {
+        assert(from === zone && to !== from, `the log has ${from} to ${to} while in ${zone}`);
+        return to;
+      }, 'public'),
+  );
+  assert.deepEqual(kernelZones(), expected);
+  assert.deepEqual(
+    DEVICES.map((name) => decided.find((each) => each.interface === name).zone),
+    expected,
+  );
+  assert.deepEqual(replayed, expected);
+  totals.switches += log.filter(({ event }) => event === 'switch').length;
+  totals.failures += log.filter(({ event }) => event === 'failure').length;
+}
+
+void fc
+  .assert(fc.asyncProperty(fc.array(step, { maxLength: 60, size: 'max' }), simulate), { seed, numRuns })
+  .then(() => {
+    console.log(JSON.stringify(totals));
+    process.exit(0);
+  });
