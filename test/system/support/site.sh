@@ -35,6 +35,10 @@ case $1 in
     # With an empty machine id, systemd would enable every installed unit at the first boot.
     tr -d - </proc/sys/kernel/random/uuid >/run/root/etc/machine-id
     printf '[main]\nno-auto-default=*\ndns=none\n' >/run/root/etc/NetworkManager/conf.d/test.conf
+    # No name is ever looked up: sudo would wait for the answer.
+    echo laptop >/run/root/etc/hostname
+    echo '127.0.0.1 localhost laptop' >/run/root/etc/hosts
+    : >/run/root/etc/resolv.conf
     ip link set lo up
     ip link add lan type bridge
     ip address add 192.0.2.1/24 dev lan
