@@ -6,6 +6,8 @@ import type { Process } from './process.ts';
 import { Sandbox } from './sandbox.ts';
 import { Zone } from './zone.ts';
 
+const HOOKS = '/etc/NetworkManager/dispatcher.d';
+
 export interface LabOptions {
   /** Files to write before anything starts. A relative path is under /etc/zone. */
   files?: Record<string, string>;
@@ -55,7 +57,8 @@ export class Lab extends Host {
     const { install = true, daemon = install, hook = true, networkManager = true, koffi = true } = options;
     await Promise.all([this.#wire(), install && this.zone.install(koffi)]);
     for (const [path, text] of Object.entries(options.files ?? {})) await this.write(path, text);
-    if (!hook) await this.sh('find /etc/NetworkManager/dispatcher.d -name 90-zone -delete');
+    // The hook waits aside for now: each of NetworkManager's start-up events would cost a whole `zone sync`.
+    await this.sh(`mv ${HOOKS} ${HOOKS}.aside; mkdir ${HOOKS}`);
     if (!options.polkit) await this.sh('rm -f /usr/share/dbus-1/system-services/*.PolicyKit1.service');
     await this.startBus();
     if (networkManager) {
@@ -63,6 +66,7 @@ export class Lab extends Host {
       await Promise.all([this.#addProfile(this.home), this.#addProfile(this.cafe)]);
     }
     if (daemon) await this.zone.startDaemon();
+    if (hook) await this.run(['mv', '--no-target-directory', `${HOOKS}.aside`, HOOKS]);
   }
 
   async #wire(): Promise<void> {
