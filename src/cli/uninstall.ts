@@ -36,7 +36,7 @@ export async function run(): Promise<number> {
 }
 
 async function takeLock(): Promise<void> {
-  for (const giveUp = performance.now() + LOCK_PATIENCE_MS; tryLock() === undefined; await delay(20)) {
+  for (const giveUp = performance.now() + LOCK_PATIENCE_MS; tryLock('command') === undefined; await delay(20)) {
     if (performance.now() > giveUp) throw new Failure('a zone daemon is still running; stop it, then run this again');
   }
 }

@@ -12,22 +12,22 @@ import { firstVersion } from './versions.ts';
 
 /** Does what the daemon would, once. Undefined if another process is at it, or a daemon is starting. */
 export async function performAlone<M extends Change>(method: M, args: Args<M>): Promise<Outcome | undefined> {
-  const lock = tryLock();
+  const lock = tryLock('command');
   if (lock === undefined) return undefined;
   // Its troubles reach the user as the warnings of the status.
   const journal = openJournal('silent');
   const health = new Health(journal);
   const [runtime, lasting] = [readRuntime(), readLasting()];
-  const version = await firstVersion(health, lasting.unconfirmed);
+  const first = await firstVersion(health, lasting.unconfirmed);
   const needsGateways = method === 'Forget' || ('remember' in args && args.remember === true);
-  const { sensors, close } = await lookOnce(version.config, runtime.tunnels, needsGateways);
+  const { sensors, close } = await lookOnce(first.version.config, runtime.tunnels, needsGateways);
   const engine = new Engine({
     isDaemon: false,
     backend: openBackend(),
     sensors,
     health,
     journal,
-    version,
+    first,
     runtime,
     lasting,
   });

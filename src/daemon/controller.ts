@@ -25,6 +25,7 @@ export interface Surroundings {
   answers(course: Course): Answers;
   /** The rules could not follow the world. */
   onStuck(): void;
+  onUnstuck(): void;
   onApplied(switches: Switch[], trigger: string): void;
 }
 
@@ -114,6 +115,7 @@ export class Controller {
     this.course = course;
     this.bindings = bindings.map((binding) => ({ ...binding, since: this.sinceOf(binding, world.now) }));
     for (const each of switches) log.write({ event: 'switch', ...each, trigger });
+    if (this.retry) this.around.onUnstuck();
     clearTimeout(this.retry?.timer);
     this.retry = undefined;
     this.lastFailure = '';

@@ -18,10 +18,11 @@ import { Keeper } from './keeper.ts';
 import { encodeState, type Lasting, modeOf, type Runtime } from './state.ts';
 import { Store } from './store.ts';
 import { SwitchLog } from './switch-log.ts';
-import type { Version } from './versions.ts';
+import type { First, Version } from './versions.ts';
 
 /** Longer than this between NetworkManager's answer and our acting on it, and we were frozen in between. */
 const FRESH_MS = 500;
+const SYNC_AGAIN_MS = 500;
 
 export interface Parts {
   isDaemon: boolean;
@@ -29,7 +30,7 @@ export interface Parts {
   sensors: Sensors;
   health: Health;
   journal: Journal;
-  version: Version;
+  first: First;
   runtime: Runtime;
   lasting: Lasting;
 }
@@ -50,9 +51,11 @@ export class Engine {
   private lasting: Lasting;
   /** What the guard is made from: the configuration in force, unless that is on trial. */
   private guarded: Config;
-  private isGuardUp = false;
+  /** A sync that is due, since the guard may be up and nothing else need come to lift it. */
+  private syncAgain: NodeJS.Timeout | undefined;
 
-  constructor({ isDaemon, backend, sensors, health, journal, version, runtime, lasting }: Parts) {
+  constructor({ isDaemon, backend, sensors, health, journal, first, runtime, lasting }: Parts) {
+    const { version } = first;
     this.isDaemon = isDaemon;
     this.sensors = sensors;
     this.health = health;
@@ -74,6 +77,7 @@ export class Engine {
         world: () => sensors.world(),
         answers: ({ prepared }) => this.hostNames.answersFor(prepared.sets),
         onStuck: () => this.raiseGuard('the rules could not be applied', 'failure'),
+        onUnstuck: () => void this.sync('retry'),
         onApplied: (switches) => this.applied(switches),
       },
       {
@@ -83,7 +87,7 @@ export class Engine {
       runtime.bindings,
     );
     const keeping = { health, journal, adopt: this.adopt.bind(this), keep: this.keep.bind(this) };
-    this.keeper = new Keeper(keeping, version, lasting.unconfirmed);
+    this.keeper = new Keeper(keeping, first);
   }
 
   get config(): Config {
@@ -103,9 +107,12 @@ export class Engine {
       started = performance.now();
       isCurrent = await this.sensors.catchUp();
     } while (isCurrent && performance.now() - started > FRESH_MS && ++tries < 3);
+    clearTimeout(this.syncAgain);
     if (!this.controller.reconcile(trigger)) return false;
-    if (!isCurrent) return false;
-    this.isGuardUp = false;
+    if (!isCurrent) {
+      this.syncAgain = setTimeout(() => void this.sync('retry'), SYNC_AGAIN_MS).unref();
+      return false;
+    }
     if (this.firewall.removeGuard() && trigger !== 'start')
       this.journal.info('The guard has been lifted: the zones are current.');
     return true;
@@ -113,10 +120,9 @@ export class Engine {
 
   raiseGuard(reason: string, trigger: string): void {
     const mode = modeOf(this.lasting);
-    if (mode === 'off' || this.isGuardUp) return;
+    if (mode === 'off' || this.firewall.hasGuard()) return;
     try {
       this.firewall.loadGuard(atOnce(guardText(this.guarded, mode, this.answers)));
-      this.isGuardUp = true;
       this.log.write({ event: 'guard', reason: `${reason}; only the default zone gets in`, trigger });
     } catch (error) {
       this.health.raise(
@@ -160,10 +166,6 @@ export class Engine {
       );
     }
     this.health.clear('guard-failed');
-    if (this.isGuardUp && this.isDaemon) {
-      this.isGuardUp = false;
-      void this.sync('retry');
-    }
     this.onApplied(switches);
   }
 

@@ -7,7 +7,15 @@ import { CONFIG_DIR } from '../paths.ts';
 import type { Switch } from '../policy/switches.ts';
 import type { Health } from './health.ts';
 import type { Journal } from './journal.ts';
-import { errorsOf, reportBadFiles, reportRolledBack, type Version, versionOf } from './versions.ts';
+import {
+  errorsOf,
+  type First,
+  isUnfinished,
+  reportBadFiles,
+  reportRolledBack,
+  type Version,
+  versionOf,
+} from './versions.ts';
 import { type Report, runWorker } from './worker.ts';
 
 export interface Reloaded {
@@ -38,11 +46,11 @@ export class Keeper {
   private queue: Promise<unknown> = Promise.resolve();
   private readonly with: Keeping;
 
-  constructor(keeping: Keeping, first: Version, unconfirmed: string | undefined) {
+  constructor(keeping: Keeping, { version, seen, unconfirmed }: First) {
     this.with = keeping;
-    this.current = first;
-    this.seen = first.stamps;
-    this.unconfirmed = keeping.health.has('rolled-back') ? unconfirmed : undefined;
+    this.current = version;
+    this.seen = seen;
+    this.unconfirmed = unconfirmed;
   }
 
   store(): Promise<void> {
@@ -57,8 +65,7 @@ export class Keeper {
     return this.inTurn(async () => {
       if (areCurrent(this.seen)) return false;
       const report = await runWorker({ dir: CONFIG_DIR });
-      // Files that changed during the reading may be half of one state and half of another.
-      if (report.diagnostics.some(({ code }) => code === 'being-written') || !areCurrent(report.stamps)) return true;
+      if (isUnfinished(report)) return true;
       const before = this.current;
       const version = await this.examine(report).catch(() => undefined);
       if (!version?.config.autoReload || !before.config.autoReload) return false;

@@ -12,7 +12,7 @@ import { watchKernelLinks } from '../sources/kernel-links.ts';
 import { RuleWatch } from '../sources/kernel-rules.ts';
 import { Schedule } from '../sources/schedule.ts';
 import { Sensors } from '../sources/sensors.ts';
-import { tryLock } from '../system/lock.ts';
+import { isHeldByDaemon, tryLock } from '../system/lock.ts';
 import { reportReady } from '../system/systemd.ts';
 import { BusApi } from './bus-api.ts';
 import { DriftRepair, watched } from './drift.ts';
@@ -24,17 +24,19 @@ import { Picker } from './picker.ts';
 import { readLasting, readRuntime } from './state.ts';
 import { firstVersion } from './versions.ts';
 
-const LOCK_PATIENCE_MS = 8000;
+const LOCK_PATIENCE_MS = 5000;
 const AUDIT = '*/15 * * * *';
 const DNS_REFRESH = '*/5 * * * *';
 
 /** The hook may be at work, or the last daemon's sentinel. */
 async function waitForLock(): Promise<number> {
-  for (const giveUp = performance.now() + LOCK_PATIENCE_MS; performance.now() < giveUp; await delay(20)) {
-    const lock = tryLock();
+  for (const giveUp = performance.now() + LOCK_PATIENCE_MS; ; await delay(20)) {
+    const lock = tryLock('daemon');
     if (lock !== undefined) return lock;
+    if (performance.now() > giveUp && isHeldByDaemon()) {
+      throw new Failure('another zone daemon is running; "systemctl status zone" shows it');
+    }
   }
-  throw new Failure('another zone daemon is running; "systemctl status zone" shows it');
 }
 
 class Service {
@@ -73,7 +75,7 @@ class Service {
     });
     this.rules.start();
     // Signals have a connection of their own, so that no flood of calls can queue up in front of them.
-    const [version] = await Promise.all([
+    const [first] = await Promise.all([
       firstVersion(health, lasting.unconfirmed),
       keepConnected(
         (bus) => sensors.attach(bus),
@@ -81,7 +83,7 @@ class Service {
       ),
     ]);
     const backend = watched(openBackend(), (transact) => this.rules.ownTransaction(transact));
-    const engine = new Engine({ isDaemon: true, backend, sensors, health, journal, version, runtime, lasting });
+    const engine = new Engine({ isDaemon: true, backend, sensors, health, journal, first, runtime, lasting });
     // A restart on a pinned network would otherwise log a switch away and another back.
     if (runtime.bindings.length > 0) await Promise.race([sensors.hearGateways(), delay(300)]);
     const api = new BusApi(engine);

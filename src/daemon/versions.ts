@@ -2,6 +2,7 @@
 import { statSync } from 'node:fs';
 import { decodeConfig, type Stored } from '../config/codec.ts';
 import { formatDiagnostic, isError } from '../config/diagnostic.ts';
+import type { Stamps } from '../config/model.ts';
 import { areCurrent } from '../config/stamps.ts';
 import { Failure } from '../failure.ts';
 import { CONFIG_DIR, LAST_GOOD_FILE, RUN_DIR } from '../paths.ts';
@@ -52,21 +53,35 @@ export function reportRolledBack(health: Health): void {
   );
 }
 
+export interface First {
+  version: Version;
+  /** The files as they were found, which need not be what `version` came from. */
+  seen: Stamps;
+  /** The digest of files that were rolled back, if that is what they still are. */
+  unconfirmed?: string;
+}
+
+export function isUnfinished({ diagnostics, stamps }: Report): boolean {
+  // Files that changed during the reading may be half of one state and half of another.
+  return diagnostics.some(({ code }) => code === 'being-written') || !areCurrent(stamps);
+}
+
 /** The configuration to start with. `unconfirmed` is the digest of files that must not apply by themselves. */
-export async function firstVersion(health: Health, unconfirmed: string | undefined): Promise<Version> {
+export async function firstVersion(health: Health, unconfirmed: string | undefined): Promise<First> {
   const lastGood = readLastGood();
-  if (lastGood && areCurrent(lastGood.stamps)) return lastGood;
+  if (lastGood && areCurrent(lastGood.stamps)) return { version: lastGood, seen: lastGood.stamps };
   const report = await runWorker({ dir: CONFIG_DIR });
+  const seen = isUnfinished(report) ? {} : report.stamps;
   const files = await versionOf(report);
   if (files && lastGood && files.config.digest === unconfirmed) {
     reportRolledBack(health);
-    return lastGood;
+    return { version: lastGood, seen, unconfirmed };
   }
-  if (files) return files;
+  if (files) return { version: files, seen };
   reportBadFiles(health, errorsOf(report), `the ${lastGood ? 'last good one' : 'shipped default'} is in force`);
-  if (lastGood) return lastGood;
+  if (lastGood) return { version: lastGood, seen };
   const shipped = await versionOf(await runWorker({ dir: `${RUN_DIR}/no-configuration` }));
   if (!shipped) throw new Failure('the shipped zones are damaged; install zone again');
-  // With no stamps it is never taken for the files.
-  return { ...shipped, stamps: {}, text: '' };
+  // With no stamps it is never taken for the files, and with no text never stored.
+  return { version: { ...shipped, stamps: {}, text: '' }, seen };
 }

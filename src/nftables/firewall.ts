@@ -96,11 +96,14 @@ export class Firewall {
     this.commit([{ text }]);
   }
 
+  hasGuard(): boolean {
+    return this.backend.run(`list chain ${GUARD_TABLE} input`).ok;
+  }
+
   /** Returns whether there was one. This is never part of an apply: a packet could pass between the two tables. */
   removeGuard(): boolean {
-    const isThere = this.backend.run(`list chain ${GUARD_TABLE} input`).ok;
-    if (isThere) this.commit(tableRemoval(GUARD_TABLE));
-    return isThere;
+    this.version++;
+    return this.hasGuard() && this.backend.run(`delete table ${GUARD_TABLE}`).ok;
   }
 
   /** Loads a large configuration's objects ahead of the swap. No packet reaches them until then. */

@@ -39,6 +39,7 @@ export class Logind {
   private owner: string | undefined;
   private reading: Promise<void> | undefined;
   private isStale = false;
+  private hasHeardOfSleep = false;
   private readonly events: LogindEvents;
 
   constructor(events: LogindEvents) {
@@ -62,15 +63,19 @@ export class Logind {
     this.events.onPresence(!!owner);
     if (!owner) return;
     this.readAgain();
+    this.hasHeardOfSleep = false;
     this.properties(MANAGER, 'Manager').then(
-      ({ PreparingForSleep }) => PreparingForSleep === true && this.events.onSleep(true),
+      ({ PreparingForSleep }) => PreparingForSleep === true && !this.hasHeardOfSleep && this.events.onSleep(true),
       () => undefined,
     );
   }
 
   private onSignal({ member = '', body = [] }: Message): void {
     const [first, changed = {}, invalidated = []] = body as [unknown, Properties?, string[]?];
-    if (member === 'PrepareForSleep') this.events.onSleep(first === true);
+    if (member === 'PrepareForSleep') {
+      this.hasHeardOfSleep = true;
+      this.events.onSleep(first === true);
+    }
     const isRelevant =
       member === 'PropertiesChanged'
         ? RELEVANT.some((key) => key in changed || invalidated.includes(key))

@@ -63,7 +63,8 @@ async function simulate(steps) {
     world: () => sensors.world(),
     answers: () => new Map(),
     onStuck: () => (isGuarded = true),
-    onApplied: () => (isGuarded = false),
+    onUnstuck: () => (isGuarded = false),
+    onApplied: () => {},
   };
   const controller = new Controller(surroundings, { prepared: prepared[0], overrides: NO_OVERRIDES }, []);
   const attempt = (change) => {
