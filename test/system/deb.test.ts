@@ -1,0 +1,125 @@
+import { beforeAll, describe, expect, test } from 'vitest';
+import { copyOfCheckout, onHost, scratchFolder } from './support/checkout.ts';
+import {
+  ADDRESS,
+  configure,
+  expectNoFirewall,
+  expectNoUnprotectedMoment,
+  expectZonesToFollowTheNetwork,
+  FROM_CHECKOUT,
+  HOME_ONLY,
+  type Machine,
+  RELEASES,
+  withMachine,
+} from './support/index.ts';
+
+const scratch = scratchFolder();
+
+beforeAll(async () => {
+  const checkout = await copyOfCheckout(scratch);
+  await onHost(checkout, 'scripts/build-deb ../debs/1; DEB_REVISION=2 scripts/build-deb ../debs/2');
+});
+
+test('lintian finds no error', async () => {
+  const report = await onHost(scratch, 'lintian --allow-root --fail-on error debs/1/*.deb');
+  expect(report).not.toMatch(/^E: /m);
+});
+
+test("the package holds units, hook, policies and notices in Debian's places", async () => {
+  const listing = await onHost(scratch, 'dpkg-deb --fsys-tarfile debs/1/zone-switcher_*.deb | tar -t');
+  expect(listing.split('\n')).toEqual(
+    expect.arrayContaining([
+      './lib/systemd/system/zone.service',
+      './lib/systemd/system/zone-guard.service',
+      './usr/bin/zone',
+      './usr/lib/NetworkManager/dispatcher.d/pre-up.d/90-zone',
+      './usr/share/dbus-1/system.d/org.zoneswitcher.Zone1.conf',
+      './usr/share/doc/zone-switcher/NOTICES.gz',
+      './usr/share/polkit-1/actions/org.zoneswitcher.policy',
+    ]),
+  );
+  expect(listing).not.toMatch(/^\.\/(etc|usr\/local|usr\/share\/lintian)\//m);
+});
+
+describe.each(RELEASES)('the .deb on Debian %i', (release) => {
+  let machine: Machine;
+  withMachine(release, async (booted) => {
+    machine = booted;
+    await machine.upload(`${scratch}/debs`, '/srv/debs');
+    await machine.join('cafe');
+  });
+
+  // Debian 12's nodejs is too old, so there the runtime package goes along.
+  const packages = (revision: number) => `/srv/debs/${revision}/zone-switcher${release === 12 ? '' : '_'}*.deb`;
+  const apt = (words: string) => machine.sh(`DEBIAN_FRONTEND=noninteractive apt-get --yes ${words} 2>&1`);
+  const leftovers = async () =>
+    (await machine.sh('find /etc /usr /var /run/zone -name "*zone*" 2>/dev/null || true')).split('\n');
+  let before: string[];
+
+  test('it does not install over "zone install"', async () => {
+    before = await leftovers();
+    await machine.run([...FROM_CHECKOUT, 'install', '--no-start']);
+    await expect(apt(`install ${packages(1)}`)).rejects.toThrow('Run "zone uninstall" first');
+    await machine.sh('zone uninstall; rm -r /etc/zone');
+  });
+
+  test('installed over an SSH login that it would cut, it stays off until "zone on"', async () => {
+    const output = await machine.sh(
+      `export SSH_CONNECTION='192.0.2.1 50000 ${ADDRESS} 22'; dpkg -i ${packages(1)} 2>&1`,
+    );
+    expect(output).toContain('installed but switched off');
+    await machine.join('cafe');
+    await expectNoFirewall(machine);
+    await machine.zone.run('on');
+    expect(await machine.probe(HOME_ONLY)).toBe('dropped');
+    await apt('purge zone-switcher');
+  });
+
+  test('installing it gives a running, enabled service that switches zones', async () => {
+    await apt(`install ${packages(1)}`);
+    expect(await machine.sh('systemctl is-enabled zone zone-guard')).toBe('enabled\nenabled\n');
+    expect(await machine.zone.status()).toMatchObject({ daemon: true, mode: 'on', backend: 'libnftables' });
+    await configure(machine);
+    await machine.zone.run('reload');
+    await expectZonesToFollowTheNetwork(machine);
+  });
+
+  test('the program leaves its files to apt', async () => {
+    const refusal = { code: 1, stderr: expect.stringContaining('apt remove zone-switcher') };
+    expect(await machine.zone.attempt(['uninstall'])).toMatchObject(refusal);
+    expect(await machine.attempt([...FROM_CHECKOUT, 'install'])).toMatchObject(refusal);
+  });
+
+  test('an upgrade restarts the daemon without an unprotected moment', async () => {
+    await machine.join('home');
+    const daemon = await machine.property('zone', 'MainPID');
+    await expectNoUnprotectedMoment(machine, () => apt(`install ${packages(2)}`));
+    expect(await machine.sh('dpkg-query --show zone-switcher')).toMatch(/-2$/m);
+    expect(await machine.property('zone', 'MainPID')).not.toBe(daemon);
+    expect(await machine.probe(HOME_ONLY)).toBe('open');
+  });
+
+  if (release === 12) {
+    test('a new runtime package restarts the daemon on it', async () => {
+      const daemon = await machine.property('zone', 'MainPID');
+      await machine.sh('dpkg -i /srv/debs/2/zone-switcher-node_*.deb');
+      expect(await machine.property('zone', 'MainPID')).not.toBe(daemon);
+      expect(await machine.probe(HOME_ONLY)).toBe('open');
+    });
+  }
+
+  test('removing it takes the rules out and keeps configuration and log, ready for a new install', async () => {
+    await apt('remove zone-switcher');
+    await machine.join('cafe');
+    await expectNoFirewall(machine);
+    await machine.sh('test -s /etc/zone/config.yaml; test -s /var/log/zone/switches.jsonl; test ! -e /var/lib/zone');
+    await apt(`install ${packages(2)}`);
+    await expectZonesToFollowTheNetwork(machine);
+  });
+
+  test('purging it leaves nothing', async () => {
+    await apt('purge "zone-switcher*"');
+    await expectNoFirewall(machine);
+    expect((await leftovers()).sort()).toEqual(before.sort());
+  });
+});
