@@ -2,7 +2,7 @@
 import { Problem } from './diagnostic.ts';
 
 export interface Statement {
-  /** Without comments. */
+  /** Without comments, but with all its line ends. */
   text: string;
   /** Counted from 0 in the text that was split. */
   line: number;
@@ -29,7 +29,7 @@ export function splitStatements(source: string): Statement[] {
       if (current.text.trim()) statements.push({ ...current, text: current.text.trim() });
       current = { text: '', line };
     } else if (!token.startsWith('#')) {
-      current.text += token === '\\\n' ? ' ' : token;
+      current.text += token;
     }
   }
   if (depth > 0) throw new Problem('bad-nft', 'a { in the nft text is never closed', 'Add the }.');
@@ -46,6 +46,6 @@ export function refuseInclude(text: string): void {
 export function parseRawRules(source: string): string[] {
   return splitStatements(source).map(({ text }) => {
     refuseInclude(text);
-    return text.replaceAll('\n', ' ');
+    return text.replace(/\\?\n/g, ' ');
   });
 }

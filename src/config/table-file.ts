@@ -49,7 +49,8 @@ function vet(statement: string, tables: Set<string>): string | undefined {
   refuseInclude(statement);
   // A kept nft context remembers definitions, and the file is loaded many times.
   if (/^(?:re)?define\s/.test(statement)) return statement.replace(/^define/, 'redefine');
-  const [isTable, verb = 'add', family, name, body = ''] = TABLE.exec(statement) ?? [];
+  const joined = statement.replaceAll('\\\n', ' ');
+  const [isTable, verb = 'add', family, name, body = ''] = TABLE.exec(joined) ?? [];
   if (isTable) {
     const table = tableName(family, name);
     if (/\bflags\b[^;\n]*\bowner\b/.test(withoutStrings(body))) {
@@ -60,7 +61,7 @@ function vet(statement: string, tables: Set<string>): string | undefined {
     tables.add(table);
     return statement.replace(/^create/, 'add');
   }
-  const addition = ADDITION.exec(statement);
+  const addition = ADDITION.exec(joined);
   if (addition && tables.has(tableName(addition[1], addition[2]))) return statement;
   const fix = 'A table file may hold tables of its own, additions to them, define and include.';
   throw new Problem('forbidden-nft', `${quoted(statement.split('\n')[0] ?? '')} is not allowed here`, fix);

@@ -6,8 +6,10 @@ import { type Outcome, runProgramSync } from '../system/programs.ts';
 import { complaintsIn } from './backend.ts';
 import { compile, idle } from './compile.ts';
 import { withoutHelpers } from './frame.ts';
-import { type Line, rulesetLines, textOf } from './objects.ts';
+import { guardObjects } from './guard.ts';
+import { type Line, type NftObject, tableBlock, textOf } from './objects.ts';
 import { prepare } from './prepare.ts';
+import { tableRemoval } from './transaction.ts';
 
 // The service may own the real table.
 const SCRATCH_TABLE = 'inet zone_check';
@@ -21,14 +23,14 @@ function check(script: string): Outcome | undefined {
   return wasJudged ? outcome : undefined;
 }
 
-/** Has nft and the kernel try everything, and keep nothing. Undefined if they cannot be asked. */
-export function dryRun(config: Config): Diagnostic[] | undefined {
-  const { objects } = compile(atOnce(prepare(config)), idle());
-  const tableFiles = [...new Set([...config.zones.values()].flatMap((zone) => zone.tableFiles))];
-  // Members were checked as they were read, and the service does without a helper that the kernel lacks.
+/** Members were checked as they were read, and the service does without a helper that the kernel lacks. */
+function scratchTable(objects: NftObject[]): Line[] {
   const helpers = new Set(objects.filter(({ kind }) => kind === 'ct helper').map(({ name }) => name));
   const lean = withoutHelpers(objects, helpers).map((object) => ({ ...object, elements: [] }));
-  const script: Line[] = rulesetLines({ objects: lean, tableFiles }, SCRATCH_TABLE);
+  return tableBlock(SCRATCH_TABLE, lean);
+}
+
+function complaintsAbout(script: Line[], where: string, fix: string): Diagnostic[] | undefined {
   const outcome = check(textOf(script));
   if (!outcome || outcome.ok) return outcome && [];
   const complaints = complaintsIn(outcome.errors, script);
@@ -37,10 +39,23 @@ export function dryRun(config: Config): Diagnostic[] | undefined {
     error(
       origin ?? topOf(CONFIG_DIR),
       'nft',
-      `nft refuses ${text ? `"${text}"` : 'the rules'}: ${message}`,
-      'See "man nft".',
+      `nft refuses ${text ? `"${text}"` : 'the rules'}${where}: ${message}`,
+      fix,
     ),
   );
+}
+
+/** Has nft and the kernel try everything, and keep nothing. Undefined if they cannot be asked. */
+export function dryRun(config: Config): Diagnostic[] | undefined {
+  const { objects } = compile(atOnce(prepare(config)), idle());
+  const tableFiles = [...new Set([...config.zones.values()].flatMap((zone) => zone.tableFiles))];
+  // An earlier version of a table may be loaded, and must neither help nor hinder the new one.
+  const ownTables = tableFiles.flatMap(({ tables, lines }) => [...tables.flatMap(tableRemoval), ...lines]);
+  const found = complaintsAbout([...scratchTable(objects), ...ownTables], '', 'See "man nft".');
+  if (found?.length !== 0 || !hasHandwrittenNft(config)) return found;
+  // A guard that does not load would be found out only at boot.
+  const fix = 'The guard lacks most zones, so name no chain of another zone.';
+  return complaintsAbout(scratchTable(atOnce(guardObjects(config, 'on'))), ' in the guard', fix);
 }
 
 /** Hand-written tables whose name another program already uses. `ours` are those that zone has loaded. */

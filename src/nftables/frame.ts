@@ -2,13 +2,16 @@
 import { FAMILIES } from '../config/ip.ts';
 import type { Direction } from '../config/model.ts';
 import { HELPERS } from '../config/traffic.ts';
-import { ESSENTIALS } from '../policy/essentials.ts';
+import { ESSENTIALS, LINK_LOCAL } from '../policy/essentials.ts';
 import { conditionTexts, ipOf, type Scope } from './match.ts';
 import { chain, dynamicSet, type NftObject } from './objects.ts';
 
 export const BLOCKED_SECONDS = 600;
 export const BLOCKED_SETS = ['blocked4', 'blocked6', 'blocked4_portless', 'blocked6_portless'];
 const BLOCKED_SIZE = 2048;
+
+// The kernel would send a reset for a link-local address through whichever interface comes first.
+const REJECTIONS = [`ip6 saddr ${LINK_LOCAL} reject`, 'meta l4proto tcp reject with tcp reset', 'reject'];
 
 export type Role = 'main' | 'guard';
 
@@ -32,18 +35,18 @@ export function filterHooks(role: Role): NftObject[] {
   const replies = 'ct direction reply accept';
   // What a helper expects is "related" too, but that is trust, and stays with the zone that set the helper.
   const errors = 'ct state related meta l4proto { icmp, icmpv6 } accept';
-  const invalid = 'ct state invalid drop';
   return [
     hook('input', role, [
       replies,
       'iif lo accept',
       'meta l4proto != tcp jump link_in',
       errors,
-      invalid,
+      // Conntrack calls most ICMP types invalid, such as the answers to a broadcast ping. The zone decides on those.
+      'ct state invalid meta l4proto != icmp meta l4proto != icmpv6 drop',
       'goto select_input',
     ]),
     hook('output', role, [replies, 'oif lo accept', 'meta l4proto != tcp jump link_out', errors, 'goto select_output']),
-    hook('forward', role, [replies, errors, invalid, 'goto select_forward']),
+    hook('forward', role, [replies, errors, 'ct state invalid drop', 'goto select_forward']),
   ];
 }
 
@@ -91,7 +94,7 @@ export function refusalObjects(role: Role): NftObject[] {
     return [chain(`drop_${view}`, [...record, 'drop']), chain(`reject_${view}`, [...record, 'goto reject_quietly'])];
   });
   // A reset from the guard would end connections that the real zone is about to allow again.
-  const reject = chain('reject_quietly', isMain ? ['meta l4proto tcp reject with tcp reset', 'reject'] : ['drop']);
+  const reject = chain('reject_quietly', isMain ? REJECTIONS : ['drop']);
   return [...(isMain ? sets : []), ...chains, reject];
 }
 

@@ -5,7 +5,7 @@ import { addressesIn } from '../policy/rules.ts';
 import type { Answers, Mode } from '../policy/world.ts';
 import type { Steps } from '../steps.ts';
 import { compile, idle } from './compile.ts';
-import { GUARD_TABLE, tableBlock, textOf } from './objects.ts';
+import { GUARD_TABLE, type NftObject, tableBlock, textOf } from './objects.ts';
 import { prepare } from './prepare.ts';
 
 const HEADER = '# zone guard, format 1. Made from the configuration; edits here are lost.\n';
@@ -35,16 +35,21 @@ function guarded(zone: Zone): Zone {
   return { ...zone, rules, masquerade: false, portForwards: zone.portForwards.filter(({ from }) => !hasLan(from)) };
 }
 
-/** The safety net as a file for `nft -f`: the default zone, and the bindings that depend on a name alone. */
-export function* guardText(config: Config, mode: Mode, answers: Answers = new Map()): Steps<string> {
-  if (mode === 'off') return `${HEADER}# zone is off: "zone on" brings the rules back.\n`;
+/** The safety net: the default zone, and the bindings that depend on a name alone. */
+export function* guardObjects(config: Config, mode: Mode, answers: Answers = new Map()): Steps<NftObject[]> {
   const used = new Set([config.defaultZone, ...namedBindings(config).map(({ zone }) => zone)]);
   const zones = [...used].flatMap((name) => config.zones.get(name) ?? []);
   const setNames = zones.flatMap(addressesIn).flatMap((address) => (address.kind === 'set' ? [address.name] : []));
   // A hand-written rule may name any set.
   const hasRaw = zones.some(({ rules }) => rules.some((rule) => rule.kind === 'raw' && rule.text.includes('@')));
   const sets = [...config.sets.values()].filter(({ name }) => hasRaw || setNames.includes(name));
-  const { objects } = compile(yield* prepare(config, 'guard', zones.map(guarded), sets), idle(mode, answers));
+  return compile(yield* prepare(config, 'guard', zones.map(guarded), sets), idle(mode, answers)).objects;
+}
+
+/** The guard as a file for `nft -f`. */
+export function* guardText(config: Config, mode: Mode, answers: Answers = new Map()): Steps<string> {
+  if (mode === 'off') return `${HEADER}# zone is off: "zone on" brings the rules back.\n`;
+  const objects = yield* guardObjects(config, mode, answers);
   // Loading it over itself must lose no packet, so it is emptied in place rather than deleted.
   const emptying = objects
     .filter(({ kind }) => kind === 'set')

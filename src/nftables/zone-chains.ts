@@ -1,4 +1,5 @@
 // One zone as chains. They are the same whichever interfaces are in the zone.
+import { allAddresses } from '../config/addresses.ts';
 import type { Match, PortForward, Rate, RawRule, Rule, Verdict, Zone } from '../config/model.ts';
 import { HELPERS, PROTOCOLS } from '../config/traffic.ts';
 import { portsText, rateText } from '../policy/describe.ts';
@@ -7,6 +8,8 @@ import { addressConditions, combine, conditionTexts, ipOf, type Scope, type View
 import { chain, dynamicSet, identifier, type Line, type NftObject } from './objects.ts';
 
 const MAX_BURST = 5;
+/** Limits and logs leave the packets of established connections alone. */
+const UNANSWERED = 'ct state new,invalid,untracked';
 
 /** Where a packet goes on to: a zone's chain, or straight to a verdict if the zone needs no chain there. */
 export interface Entrances {
@@ -43,10 +46,14 @@ function limitText(rate: Rate): string {
 /** A rule with a limit or a log gets a chain, so that all its forms share one allowance. */
 function meteredRules({ limit, log, action }: Rule, zone: Zone, verdict: string): string[] {
   return [
-    ...(limit ? [`ct state new ${limitText(limit).replace('rate', 'rate over')} return`] : []),
-    ...(log ? [`ct state new ${limitText(log)} log prefix "zone ${identifier(zone.name)} ${action}: "`] : []),
+    ...(limit ? [`${UNANSWERED} ${limitText(limit).replace('rate', 'rate over')} return`] : []),
+    ...(log ? [`${UNANSWERED} ${limitText(log)} log prefix "zone ${identifier(zone.name)} ${action}: "`] : []),
     verdict,
   ];
+}
+
+function anyTrafficOf(rule: Rule): Match {
+  return { ...rule, what: [{ kind: 'all' }], sourcePorts: undefined };
 }
 
 function natRule(forward: PortForward, scope: Scope): Line[] {
@@ -72,21 +79,32 @@ export function compileZone(zone: Zone, scope: Scope): CompiledZone {
     for (const text of texts) lines[view].push({ text: words(text, verdict), origin });
   }
 
-  /** Answers to searches, and the connections that a helper expects, come in on terms of the rule that allowed them. */
-  function addCompanions(rule: Rule, index: number): void {
-    const anyTraffic: Match = { ...rule, what: [{ kind: 'all' }], sourcePorts: undefined };
-    const services = servicesOf(rule, scope.config);
-    for (const name of new Set(services.flatMap((service) => service.helpers))) {
+  /** The connections that a helper expects pass between the hosts that the rule names, whichever of them begins. */
+  function addHelpers(rule: Rule): void {
+    const along = anyTrafficOf(rule);
+    const hasMacs = allAddresses(rule.from).some(({ kind }) => kind === 'mac');
+    const back: Match = { ...along, from: rule.to, to: hasMacs ? undefined : rule.from };
+    for (const name of new Set(servicesOf(rule, scope.config).flatMap((service) => service.helpers))) {
       const { protocol, port } = HELPERS.get(name) ?? {};
       helpers.add(name);
-      for (const side of ['in', 'out'] as const) watchers[side].add(`${protocol} dport ${port} jump helper_${name}`);
-      add('in', conditionTexts(anyTraffic, 'in', scope, [{ text: `ct helper "${name}"` }]), 'accept', rule);
+      for (const side of ['in', 'out'] as const) {
+        watchers[side].add(`${protocol} dport ${port} jump helper_${name}`);
+        const match = side === rule.direction ? along : back;
+        add(side, conditionTexts(match, side, scope, [{ text: `ct helper "${name}"` }]), 'accept', rule);
+      }
     }
-    const searches = services.flatMap((service) => service.replies);
+  }
+
+  /** Answers to searches come in on the terms of the rule that allowed them. */
+  function addReplies(rule: Rule, index: number): void {
+    const searches = servicesOf(rule, scope.config).flatMap((service) => service.replies);
     if (searches.length === 0) return;
     const asked = named(`asked${index}`);
     extras.push(dynamicSet(asked, 'inet_service', 1024, '10s'));
-    for (const ports of searches) watchers.out.add(`udp dport ${portsText(ports)} update @${asked} { udp sport }`);
+    for (const ports of searches) {
+      // Forwarded traffic passes here too, and a guest must not open a port of the laptop.
+      watchers.out.add(`udp dport ${portsText(ports)} fib saddr type local update @${asked} { udp sport }`);
+    }
     const fromLan =
       rule.from?.any.length === 1 && rule.from.any[0]?.kind === 'lan'
         ? undefined
@@ -94,7 +112,12 @@ export function compileZone(zone: Zone, scope: Scope): CompiledZone {
     const answer = [{ text: `udp dport @${asked}`, protocol: PROTOCOLS.get('udp') }];
     add(
       'in',
-      conditionTexts(anyTraffic, 'in', scope, combine(answer, addressConditions(fromLan, 'saddr', 'in', scope))),
+      conditionTexts(
+        anyTrafficOf(rule),
+        'in',
+        scope,
+        combine(answer, addressConditions(fromLan, 'saddr', 'in', scope)),
+      ),
       'accept',
       rule,
     );
@@ -102,7 +125,8 @@ export function compileZone(zone: Zone, scope: Scope): CompiledZone {
 
   function addRule(rule: Rule | RawRule, index: number): void {
     if (rule.kind === 'raw') {
-      lines[rule.direction].push({ text: rule.text, origin: rule.origin });
+      const text = rule.text.replace(/"[^"]*"|(@set[46]_[\w./-]+)/g, (all, set) => (set ? set + scope.suffix : all));
+      lines[rule.direction].push({ text, origin: rule.origin });
       return;
     }
     const isMetered = rule.limit || rule.log;
@@ -111,7 +135,9 @@ export function compileZone(zone: Zone, scope: Scope): CompiledZone {
     for (const view of rule.direction === 'in' ? (['in', 'published'] as const) : (['out'] as const)) {
       add(view, conditionTexts(rule, view, scope), isMetered ? `jump ${meter}` : verdictText(rule.action, view), rule);
     }
-    if (rule.direction === 'in' && rule.action === 'accept') addCompanions(rule, index);
+    if (rule.action !== 'accept') return;
+    addHelpers(rule);
+    if (rule.direction === 'in') addReplies(rule, index);
   }
 
   for (const forward of zone.portForwards) {
@@ -123,14 +149,15 @@ export function compileZone(zone: Zone, scope: Scope): CompiledZone {
 
   const out = [...watchers.out, ...lines.out];
   const nat = zone.portForwards.flatMap((forward) => natRule(forward, scope));
+  const onward = zone.forward.some((name) => name !== 'any') ? [`jump ${onwardName(zone)}`] : [];
   const objects = [
     ...extras,
     chain(named('in'), [...watchers.in, ...lines.in, verdictText(zone.incoming.verdict, 'in')]),
-    chain(named('published'), [...lines.published, verdictText(zone.incoming.verdict, 'published')]),
+    chain(named('published'), [...lines.published, ...onward, verdictText(zone.incoming.verdict, 'published')]),
     chain(named('forward'), [
       ...lines.forward,
-      ...(zone.forward.some((name) => name !== 'any') ? [`jump ${onwardName(zone)}`] : []),
       `ct status dnat goto ${named('published')}`,
+      ...onward,
       ...(zone.forward.includes('any') ? ['jump onward_any'] : []),
       zone.incoming.verdict === 'reject' ? 'goto reject_quietly' : 'drop',
     ]),

@@ -1,3 +1,4 @@
+import { topOf } from '../config/diagnostic.ts';
 import { covers, inMerged, parseRange, parseRanges, type Range } from '../config/ip.ts';
 import type {
   Address,
@@ -14,6 +15,7 @@ import type {
 } from '../config/model.ts';
 import { PROTOCOLS } from '../config/traffic.ts';
 import { globMatches } from '../text.ts';
+import { CONTAINERS_ZONE } from './decide.ts';
 import { ESSENTIALS, LINK_LOCAL } from './essentials.ts';
 import { forwardMatch, partsOf } from './rules.ts';
 import type { Answers } from './world.ts';
@@ -29,6 +31,8 @@ export interface Packet {
   sourcePort?: number;
   icmpType?: number;
   senderMac?: string;
+  /** A container engine's DNAT takes it to a guest in the containers zone. */
+  published?: boolean;
 }
 
 export interface Surroundings {
@@ -107,16 +111,22 @@ export function judge(zone: Zone, packet: Packet, around: Surroundings): Judgeme
   const applies = (rule: Rule | RawRule): rule is Rule =>
     rule.kind === 'rule' && rule.direction === packet.direction && matches(rule, packet, around);
   // A table of the user's own sees every packet, whatever this one does with it.
-  const unjudged = zone.tableFiles.map(({ file }) => ({ file, line: 1, column: 1 }));
+  const unjudged = zone.tableFiles.map(({ file }) => topOf(file));
   const accepted = (by: Judgement['by'], origin?: Origin): Judgement => ({ verdict: 'accept', by, origin, unjudged });
 
-  const forward = zone.portForwards.find((each) => matches(forwardMatch(each), packet, around));
+  const { published } = packet;
+  const forward = zone.portForwards.find(
+    (each) => (each.to || !published) && matches(forwardMatch(each), packet, around),
+  );
+  if (published)
+    unjudged.push(...zone.rules.filter((rule) => rule.direction === 'forward').map(({ origin }) => origin));
   if (forward && packet.direction === 'in') return accepted('port-forward', forward.origin);
-  if (ESSENTIALS.some(applies)) return accepted('essential');
+  if (!published && ESSENTIALS.some(applies)) return accepted('essential');
   if (around.openings?.some(applies)) return accepted('opening');
   for (const rule of zone.rules) {
-    if (rule.kind === 'raw' && rule.direction === packet.direction) unjudged.push(rule.origin);
+    if (rule.kind === 'raw' && rule.direction === packet.direction && !published) unjudged.push(rule.origin);
     if (applies(rule)) return { verdict: rule.action, by: 'rule', origin: rule.origin, rule, unjudged };
   }
+  if (published && zone.forward.includes(CONTAINERS_ZONE)) return accepted('policy', topOf(zone.file));
   return { ...(packet.direction === 'in' ? zone.incoming : zone.outgoing), by: 'policy', unjudged };
 }
