@@ -1,0 +1,68 @@
+// The guard is made from whatever zone is the default. Each kind must load with plain nft, and be no more open than the zone.
+import { beforeAll, test } from 'vitest';
+import type { Lab } from './support/index.ts';
+import { expectVerdicts, FAMILIES, sharedLab } from './support/shared.ts';
+
+const PROFILES = {
+  'profiles/busy.yaml': `
+incoming: reject
+allow:
+  - { port: 1/tcp, from: [router, names], limit: 100/second, log: true }
+  - { port: 2/tcp, from: lan }
+  - { port: 3/tcp, from: "02:00:00:00:77:01" }
+  - service: [ftp, samba, ssdp]
+forward: [home, any]
+masquerade: true
+port-forwards: [{ port: 8000/tcp, to: 10.88.1.2 }, { port: 8001/tcp, to-port: 81, from: lan }]`,
+  'profiles/wary.yaml': 'incoming: accept\ndeny: [{ port: 1/tcp, from: not lan }, { port: 2/tcp, from: not router }]',
+  'profiles/raw.yaml': `
+table: raw.nft
+allow: [1-3/tcp]
+nft:
+  - tcp dport 1 reject with tcp reset
+  - tcp dport 2 ip saddr @set4_router reject with icmpx type admin-prohibited comment "reject with care"
+  - tcp dport 2 ip6 saddr @set6_router reject`,
+  'profiles/raw.nft': 'table inet raw_rules {}\n',
+  'profiles/sealed.yaml': 'outgoing: reject\nallow: [{ port: 1/tcp, direction: out }]',
+};
+const SETS = 'sets: { router: [10.77.1.1, "fd77:1::1"], names: [friend.test] }';
+
+const start = sharedLab();
+let lab: Lab;
+
+beforeAll(async () => {
+  lab = await start({ files: PROFILES, daemon: false, hook: false });
+  await lab.eth0.join(lab.home);
+});
+
+test.each([
+  ['public', []],
+  ['home', []],
+  ['work', []],
+  ['block', []],
+  ['drop', []],
+  ['hotspot', []],
+  ['containers', []],
+  ['trusted', [1, 2, 3]],
+  ['busy', [1, 3]],
+  ['wary', [2, 3]],
+  ['raw', [3]],
+  ['sealed', []],
+])(
+  'the guard for the default zone %s loads, also over itself, and opens the ports %j',
+  async (zone, open: number[]) => {
+    await lab.write('config.yaml', `default: ${zone}\n${SETS}\n`);
+    await lab.zone.run('sync');
+    await lab.sh('nft delete table inet zone; nft -f /var/lib/zone/guard.nft; nft -f /var/lib/zone/guard.nft');
+    const expected = Object.fromEntries(
+      [1, 2, 3].map((port) => [`${port}/tcp`, open.includes(port) ? 'open' : 'dropped']),
+    );
+    await Promise.all([
+      expectVerdicts(
+        FAMILIES.map((family) => lab.home.inbound(family)),
+        expected,
+      ),
+      expectVerdicts(lab.home.outbound(), { '1/tcp': 'open', '2/tcp': zone === 'sealed' ? 'dropped' : 'open' }),
+    ]);
+  },
+);

@@ -1,0 +1,131 @@
+import { expect, test } from 'vitest';
+import { serveNames } from './support/guests.ts';
+import { type Lab, type Network, startLab, until } from './support/index.ts';
+import { configure, expectVerdicts, FAMILIES } from './support/shared.ts';
+
+const NETWORKS = 'auto-reload: false\nnetworks: [{ connection: [home, cafe], zone: listed }]\n';
+
+/** Hosts .2 to .4 of a network, as further addresses of its router. */
+async function addSenders(network: Network): Promise<void> {
+  for (const host of [2, 3, 4]) {
+    for (const { source } of from(network, host)) await network.sh(`ip address add ${source} dev lan noprefixroute`);
+  }
+}
+
+function from(network: Network, host: number) {
+  return FAMILIES.map((family) => ({
+    ...network.inbound(family),
+    source: network.gateway[family].replace(/1$/, String(host)),
+  }));
+}
+
+/** 100,000 members, no two of them adjacent, and then these. */
+function longList(shift: number, ...more: string[]): string {
+  const member = (index: number): string => {
+    const number = index * 4 + shift;
+    if (index % 10 === 0) return `fd99::${(number >> 16).toString(16)}:${(number & 0xffff).toString(16)}`;
+    return `10.${100 + (number >> 16)}.${(number >> 8) & 255}.${number & 255}`;
+  };
+  return `${[...Array.from({ length: 100_000 }, (_, index) => member(index)), ...more].join('\n')}\n`;
+}
+
+test('a set of 100,000 members is loaded, looked up, switched to and changed, and no packet is lost or let in', async () => {
+  const lab = await startLab({
+    files: {
+      'config.yaml': `${NETWORKS}sets: { many: { file: many.txt }, few: [10.77.1.3, "fd77:1::3"] }\n`,
+      'many.txt': longList(0, '10.77.1.1', 'fd77:1::1', '10.77.1.2', 'fd77:1::2'),
+      'profiles/listed.yaml': `
+allow: [{ port: 1/udp, from: many }, { port: 2/udp, from: not many }, { port: 3/udp, from: few }]
+nft: [ip saddr @set4_many udp dport 4 accept, ip6 saddr @set6_many udp dport 4 accept]`,
+      'profiles/twin.yaml': 'extends: listed\n',
+    },
+  });
+  const { home } = lab;
+  await lab.eth0.join(home);
+  await lab.zone.becomes('listed');
+  await addSenders(home);
+  const member = { '1/udp': 'open', '2/udp': 'dropped', '4/udp': 'open' } as const;
+  const other = { '1/udp': 'dropped', '2/udp': 'open', '4/udp': 'dropped' } as const;
+  await Promise.all([
+    expectVerdicts(from(home, 2), { ...member, '3/udp': 'dropped' }),
+    expectVerdicts(from(home, 3), { ...other, '3/udp': 'open' }),
+  ]);
+
+  // The router's first addresses, members throughout, are what it sends from once the others are gone.
+  const removeSenders = [2, 3, 4].flatMap((host) =>
+    from(home, host).map(({ source }) => `ip address del ${source} dev lan`),
+  );
+  await home.sh(removeSenders.join('\n'));
+  const [allowed, refused] = [await home.stream(1), await home.stream(2)];
+  await allowed.more('received');
+  for (const zone of ['twin', 'listed']) await lab.zone.run('switch', zone);
+  await configure(lab, { 'many.txt': longList(2, '10.77.1.1', 'fd77:1::1', '10.77.1.3', 'fd77:1::3') });
+  await allowed.more('received');
+  const [passed, stopped] = [await allowed.stop(), await refused.stop()];
+  expect(passed.received + passed.overflowed).toBe(passed.sent);
+  expect(stopped.received + stopped.overflowed).toBe(0);
+
+  await addSenders(home);
+  await Promise.all([expectVerdicts(from(home, 2), other), expectVerdicts(from(home, 3), member)]);
+  expect((await lab.sh('nft -t list table inet zone')).match(/set set[46]_many/g), 'the old list is gone').toHaveLength(
+    2,
+  );
+});
+
+async function admits(network: Network, host: number): Promise<void> {
+  for (const route of from(network, host)) {
+    await until(`${route.source} to be let in`, () =>
+      expectVerdicts(route, { '1/tcp': 'open' }).then(
+        () => true,
+        () => false,
+      ),
+    );
+  }
+}
+
+async function move(lab: Lab, network: Network, patience = 'timeout:1 attempts:1'): Promise<void> {
+  await lab.write('/etc/resolv.conf', `nameserver ${network.gateway[4]}\noptions ${patience}\n`);
+  await lab.eth0.join(network);
+  await lab.zone.becomes('listed');
+}
+
+test('DNS names follow the network, keep their last answer, and never delay a switch', async () => {
+  const lab = await startLab({
+    files: {
+      'config.yaml': `${NETWORKS}sets: { friends: [friend.test] }\n`,
+      'profiles/listed.yaml': 'allow: [{ port: 1/tcp, from: friends }, 2/tcp]\n',
+    },
+  });
+  lab.zone.mayComplain(/friend\.test/);
+  const { home, cafe } = lab;
+  await Promise.all([addSenders(home), addSenders(cafe)]);
+  await serveNames(home, '10.77.1.2 friend.test\nfd77:1::2 friend.test');
+  await serveNames(cafe, '10.77.1.3 friend.test\nfd77:1::3 friend.test\n10.77.2.3 friend.test\nfd77:2::3 friend.test');
+
+  await move(lab, home);
+  await admits(home, 2);
+  await expectVerdicts(from(home, 3), { '1/tcp': 'dropped' });
+  await move(lab, cafe);
+  await admits(cafe, 3);
+
+  // Now the resolver at home knows no such name.
+  await serveNames(home, '');
+  await move(lab, home);
+  await until('the failure to be reported', async () =>
+    JSON.stringify((await lab.zone.status()).warnings).includes('friend.test'),
+  );
+  await Promise.all([
+    expectVerdicts(from(home, 3), { '1/tcp': 'open' }),
+    expectVerdicts(from(home, 2), { '1/tcp': 'dropped' }),
+  ]);
+
+  // Now the cafe's is silent, and a look-up would wait for minutes.
+  await cafe.sh(`nft 'table inet mute { chain c { type filter hook input priority 0; udp dport 53 drop; }; }'`);
+  await move(lab, cafe, 'timeout:30 attempts:5');
+  const isLookingUp = async () => (await lab.sh('ss -un dport 53')).includes(cafe.gateway[4]);
+  await until('a look-up to be under way', isLookingUp);
+  await expectVerdicts(from(cafe, 3), { '1/tcp': 'open', '2/tcp': 'open' });
+  await lab.zone.run('switch', 'public');
+  await expectVerdicts(from(cafe, 3), { '1/tcp': 'dropped', '2/tcp': 'dropped' });
+  expect(await isLookingUp()).toBe(true);
+});
