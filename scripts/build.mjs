@@ -3,6 +3,7 @@ import { chmodSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build, transform } from 'esbuild';
+import { writeManuals } from './manuals.mjs';
 import { notices } from './notices.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
@@ -38,3 +39,4 @@ for (const file of bundle.outputFiles) {
 }
 chmodSync('dist/zone.cjs', 0o755);
 writeFileSync('dist/THIRD-PARTY-NOTICES', notices(bundle.metafile));
+await writeManuals();

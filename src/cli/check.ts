@@ -10,6 +10,7 @@ import { readSavedConnections } from '../sources/saved-connections.ts';
 import { plural, quoted } from '../text.ts';
 import { paint, print, printJson } from './support/output.ts';
 import type { JsonOption } from './support/report.ts';
+import { fold } from './support/wrap.ts';
 
 interface Options extends JsonOption {
   config?: string;
@@ -50,8 +51,10 @@ export async function run(_args: string[], options: Options): Promise<number> {
     ...taken,
     ...(config ? lint(config, saved) : []),
   ]);
-  const lines = diagnostics.map((each) => paint(isError(each) ? 'red' : 'yellow', formatDiagnostic(each)));
+  const lines = diagnostics.flatMap((each) =>
+    fold(formatDiagnostic(each)).map((line) => paint(isError(each) ? 'red' : 'yellow', line)),
+  );
   if (options.json) printJson(diagnostics.map(toLsp));
-  else print([...lines, summary(diagnostics, !!complaints)].join('\n'));
+  else print([...lines, ...fold(summary(diagnostics, !!complaints))].join('\n'));
   return diagnostics.some((each) => options.strict || isError(each)) ? EXIT.failed : EXIT.done;
 }

@@ -1,6 +1,6 @@
 // Every command's definition. A command's code is loaded only when it runs.
 import { EVERYDAY } from './everyday.ts';
-import { CONFIG, CONFIRM, type Definition, INTERFACE, JSON_OUTPUT } from './support/definition.ts';
+import { CONFIG, CONFIRM, type Definition, DRY_RUN, INTERFACE, JSON_OUTPUT } from './support/definition.ts';
 
 export type { Definition };
 
@@ -15,12 +15,16 @@ export const COMMANDS: Definition[] = [
   {
     name: 'switch',
     summary: 'put the current network in a zone, until you leave it',
+    details:
+      "--remember writes an entry to config.yaml that pins the connection's UUID and, for a wired or open network, " +
+      'the MAC address of its gateway. With --confirm the daemon rolls the switch back, even if the terminal is gone.',
     arguments: [{ syntax: '<zone>', help: 'a zone from "zone list"' }],
     options: [
       INTERFACE,
       { syntax: '--for <time>', help: 'end it after this time, such as 2h' },
       { syntax: '--remember', help: 'save it for this network' },
       CONFIRM,
+      DRY_RUN,
       JSON_OUTPUT,
     ],
     examples: ['zone switch home --remember', 'zone switch work --for 2h'],
@@ -75,8 +79,11 @@ export const COMMANDS: Definition[] = [
   {
     name: 'reload',
     summary: 'apply the configuration files now',
-    options: [CONFIRM, JSON_OUTPUT],
-    examples: ['zone reload'],
+    details:
+      'A saved edit applies by itself unless config.yaml has "auto-reload: false", so --confirm rolls back to what ' +
+      'was in force before the last edit. Files that were rolled back stay unapplied until they change or are reloaded.',
+    options: [CONFIRM, DRY_RUN, JSON_OUTPUT],
+    examples: ['zone reload', 'zone reload --confirm 30s'],
     load: () => import('./reload.ts'),
   },
   {

@@ -11,10 +11,9 @@ import { type Stance, stanceOf } from '../policy/stance.ts';
 import { targetLink } from '../policy/target.ts';
 import type { World } from '../policy/world.ts';
 import { printable, quoted, shellWord } from '../text.ts';
-import { paint, print, printJson } from './support/output.ts';
+import { paint, print, printJson, say } from './support/output.ts';
 import type { JsonOption } from './support/report.ts';
 import { readScene, type SceneOptions } from './support/scene.ts';
-import { paragraph } from './support/table.ts';
 
 interface Options extends JsonOption, SceneOptions {
   interface?: string;
@@ -112,15 +111,10 @@ function answerLines(answer: Answer, stance: Stance): string[] {
   const { direction, from, to } = answer.packet;
   const peer = direction === 'in' ? `from ${formatRange(from)}` : `to ${formatRange(to)}`;
   const zone = stance.zone && stance.name !== 'lo' ? `, in the zone ${stance.zoneName}` : '';
-  const [first = '', ...rest] = paragraph(
-    `${verdict}: ${describeWhat(answer.traffic)} ${peer} on ${stance.name}${zone}`,
-    '',
-    '  ',
-  );
+  const packet = `${describeWhat(answer.traffic)} ${peer} on ${stance.name}${zone}`;
   return [
-    first.replace(verdict, paint(VERDICT_STYLES[verdict], verdict)),
-    ...rest,
-    ...paragraph(`${origin ? `${placeText(origin)}: ` : ''}${reasonFor(answer)}`, '  '),
+    `${paint(VERDICT_STYLES[verdict], verdict)}: ${printable(packet)}`,
+    printable(`  ${origin ? `${placeText(origin)}: ` : ''}${reasonFor(answer)}`),
   ];
 }
 
@@ -146,7 +140,7 @@ export async function run([what = '']: string[], options: Options): Promise<numb
     });
     return EXIT.done;
   }
-  print(...answers.flatMap((answer) => answerLines(answer, stance)), ...notes.flatMap((note) => paragraph(note)));
+  say(...answers.flatMap((answer) => answerLines(answer, stance)), ...notes.map(printable));
   const { verdict, by } = decisive.ruling;
   const canOpen = verdict !== 'accept' && (by === 'rule' || by === 'policy') && !options.outgoing && !asIf;
   if (canOpen && !options.config && question.what.every(({ kind }) => kind === 'service' || kind === 'ports')) {

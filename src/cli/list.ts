@@ -39,8 +39,8 @@ export async function run(_args: string[], options: JsonOption & { config?: stri
       ),
       '',
       ...table(
-        ['SERVICE', 'OPENS', 'DESCRIPTION'],
-        services.map(({ name, opens, description }) => [name, opens.join(', '), description]),
+        ['SERVICE', 'DESCRIPTION', 'OPENS'],
+        services.map(({ name, opens, description }) => [name, description, opens.join(', ')]),
       ),
     );
   }

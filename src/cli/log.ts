@@ -7,6 +7,7 @@ import { printable, safeJson } from '../text.ts';
 import { paint, print, printError } from './support/output.ts';
 import { type JsonOption, linkLabel } from './support/report.ts';
 import { localTime, parseMoment } from './support/time.ts';
+import { fold } from './support/wrap.ts';
 
 interface Options extends JsonOption {
   follow?: boolean;
@@ -93,7 +94,7 @@ export async function run(_args: string[], options: Options): Promise<number> {
     const lines = tail()
       .flatMap(parseRecord)
       .filter(isWanted)
-      .map(options.json ? safeJson : sentence);
+      .flatMap((record) => (options.json ? safeJson(record) : fold(sentence(record))));
     if (lines.length > 0) print(lines.join('\n'));
   };
   show();

@@ -2,7 +2,15 @@ import { requestChange } from './support/client.ts';
 import { type JsonOption, reportOutcome } from './support/report.ts';
 import { parseDuration } from './support/time.ts';
 
-export async function run(_args: string[], options: JsonOption & { confirm?: string }): Promise<number> {
-  const outcome = await requestChange('Reload', { confirmSeconds: parseDuration(options.confirm) });
-  return reportOutcome(outcome, options, 'The configuration is in force.');
+interface Options extends JsonOption {
+  confirm?: string;
+  dryRun?: boolean;
+}
+
+export async function run(_args: string[], options: Options): Promise<number> {
+  const confirmSeconds = parseDuration(options.confirm);
+  if (options.dryRun) return (await import('./support/preview.ts')).previewReload(options);
+  const outcome = await requestChange('Reload', { confirmSeconds });
+  const code = reportOutcome(outcome, options, 'The configuration is in force.');
+  return confirmSeconds ? (await import('./confirm.ts')).offerToConfirm(outcome, options) : code;
 }

@@ -1,12 +1,11 @@
-import { basename } from 'node:path';
 import type { Config, Origin, Zone } from '../config/model.ts';
 import { parseKnownName } from '../config/names.ts';
 import { EXIT } from '../failure.ts';
 import { describeForward, describeRule, describeWhat } from '../policy/describe.ts';
 import { partsOf } from '../policy/rules.ts';
 import { printable } from '../text.ts';
-import { paint, print, printJson } from './support/output.ts';
-import type { JsonOption } from './support/report.ts';
+import { paint, printJson, say } from './support/output.ts';
+import { briefPlace, type JsonOption } from './support/report.ts';
 import { configInFiles } from './support/situation.ts';
 import { table } from './support/table.ts';
 
@@ -37,10 +36,7 @@ function zoneLines(zone: Zone, steps: Step[]): string[] {
     ['masquerade', zone.masquerade ? 'true' : ''],
     ['table', zone.tableFiles.map(({ file }) => file).join(', ')],
   ];
-  const rows = steps.map(({ rule, ports, file, line }) => [
-    `${basename(file)}:${line}`,
-    ports ? `${rule} (${ports})` : rule,
-  ]);
+  const rows = steps.map(({ rule, ports, ...origin }) => [briefPlace(origin), ports ? `${rule} (${ports})` : rule]);
   return [
     paint('bold', zone.name) + (zone.description && `: ${printable(zone.description)}`),
     ...table(
@@ -72,6 +68,6 @@ export async function run([name = '']: string[], options: JsonOption & { config?
       tables,
       rules,
     });
-  else print(...zoneLines(zone, rules));
+  else say(...zoneLines(zone, rules));
   return EXIT.done;
 }

@@ -1,7 +1,7 @@
 import type { InterfaceStatus, OpeningStatus, Status } from '../daemon/status.ts';
 import { EXIT } from '../failure.ts';
 import { askDaemon } from './support/client.ts';
-import { print, printJson } from './support/output.ts';
+import { printJson, say } from './support/output.ts';
 import { type JsonOption, warningLines } from './support/report.ts';
 import { table } from './support/table.ts';
 import { roughly } from './support/time.ts';
@@ -65,6 +65,6 @@ function statusLines({ interfaces, openings, confirmBy, warnings, ...status }: S
 export async function run(_args: string[], { json }: JsonOption): Promise<number> {
   const status = (await askDaemon('Status')) ?? (await lastKnown());
   if (json) printJson(status);
-  else print(...statusLines(status, Date.now()));
+  else say(...statusLines(status, Date.now()));
   return status.daemon ? EXIT.done : EXIT.noDaemon;
 }

@@ -1,5 +1,5 @@
 import { requestChange } from './support/client.ts';
-import { type JsonOption, linkLabel, reportOutcome } from './support/report.ts';
+import { type JsonOption, reportOutcome, subjectOf } from './support/report.ts';
 import { parseDuration, roughly } from './support/time.ts';
 
 interface Options extends JsonOption {
@@ -7,24 +7,18 @@ interface Options extends JsonOption {
   for?: string;
   remember?: boolean;
   confirm?: string;
+  dryRun?: boolean;
 }
 
-export async function run([zone]: string[], options: Options): Promise<number> {
+export async function run([zone = '']: string[], options: Options): Promise<number> {
   const [seconds, confirmSeconds] = [parseDuration(options.for), parseDuration(options.confirm)];
-  const outcome = await requestChange('Switch', {
-    zone,
-    interface: options.interface,
-    seconds,
-    confirmSeconds,
-    remember: options.remember,
-  });
-  const now = outcome.status.interfaces.find((each) => each.interface === outcome.interface);
-  const lasting = options.remember
-    ? 'whenever you join it'
-    : `until you leave it${seconds ? `, ${roughly(seconds * 1000)} at most` : ''}`;
-  return reportOutcome(
-    outcome,
-    options,
-    `The network on ${linkLabel(now?.interface ?? '', now?.connection)} is in ${now?.zone} ${lasting}.`,
-  );
+  if (options.dryRun) return (await import('./support/preview.ts')).previewSwitch(zone, options);
+  const { interface: name, remember } = options;
+  const outcome = await requestChange('Switch', { zone, interface: name, seconds, confirmSeconds, remember });
+  const now = subjectOf(outcome);
+  const lasting = remember
+    ? 'whenever you join this network'
+    : `until you leave this network${seconds ? `, ${roughly(seconds * 1000)} at most` : ''}`;
+  const code = reportOutcome(outcome, options, `${now.label} is in ${now.zone} ${lasting}.`);
+  return confirmSeconds ? (await import('./confirm.ts')).offerToConfirm(outcome, options) : code;
 }

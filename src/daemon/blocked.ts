@@ -1,9 +1,9 @@
 import { Failure } from '../failure.ts';
 import { BLOCKED_SECONDS, BLOCKED_SETS } from '../nftables/frame.ts';
 import { TABLE } from '../nftables/objects.ts';
+import type { Binding } from '../policy/decide.ts';
 import type { Switch } from '../policy/switches.ts';
 import { runProgram } from '../system/programs.ts';
-import type { Standing } from './state.ts';
 
 const MAX_REMEMBERED_SWITCHES = 256;
 const CACHE_MS = 500;
@@ -35,7 +35,7 @@ export class Blocked {
   }
 
   /** A list of refusals as JSON. Anyone may ask, and as often as they like, so one answer serves for a moment. */
-  read(bindings: Standing[], defaultZone: string): Promise<string> {
+  read(bindings: Binding[], defaultZone: string): Promise<string> {
     if (!this.cached || performance.now() - this.cached.at > CACHE_MS) {
       const cached = {
         at: Infinity,
@@ -50,7 +50,7 @@ export class Blocked {
     return this.cached.answer;
   }
 
-  private async list(bindings: Standing[], defaultZone: string): Promise<Refusal[]> {
+  private async list(bindings: Binding[], defaultZone: string): Promise<Refusal[]> {
     const listings = await Promise.all(
       BLOCKED_SETS.map((name) => runProgram('nft', ['-j', '-p', `list set ${TABLE} ${name}`])),
     );

@@ -1,4 +1,5 @@
 import { safeJson } from '../../text.ts';
+import { fold } from './wrap.ts';
 
 const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33 };
 
@@ -14,10 +15,16 @@ export function print(...lines: string[]): void {
   process.stdout.write(lines.map((line) => `${line}\n`).join(''));
 }
 
+/** Like print, for sentences: on a terminal they are broken between words. */
+export function say(...lines: string[]): void {
+  print(...lines.flatMap((line) => fold(line)));
+}
+
 export function printJson(value: unknown): void {
   print(safeJson(value));
 }
 
 export function printError(...lines: string[]): void {
-  process.stderr.write(lines.map((line) => `${line}\n`).join(''));
+  const folded = lines.flatMap((text) => text.split('\n')).flatMap((line) => fold(line, process.stderr));
+  process.stderr.write(folded.map((line) => `${line}\n`).join(''));
 }

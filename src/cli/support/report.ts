@@ -1,8 +1,11 @@
+import { basename } from 'node:path';
+import type { Origin } from '../../config/model.ts';
 import type { Outcome } from '../../daemon/actions.ts';
 import type { Warning } from '../../daemon/health.ts';
 import { EXIT } from '../../failure.ts';
+import { packageRoot } from '../../paths.ts';
 import { printable, quoted } from '../../text.ts';
-import { paint, print, printError, printJson } from './output.ts';
+import { paint, printError, printJson, say } from './output.ts';
 
 export interface JsonOption {
   json?: boolean;
@@ -11,6 +14,11 @@ export interface JsonOption {
 export function warningLines({ message, fix }: Warning, stream: NodeJS.WriteStream = process.stdout): string[] {
   const [first, ...rest] = [...message.split('\n'), fix].map(printable);
   return [`${paint('yellow', 'warning:', stream)} ${first}`, ...rest.map((line) => `  ${line}`)];
+}
+
+/** Short, yet it tells a shipped profile from the user's own of the same name. */
+export function briefPlace({ file, line }: Origin): string {
+  return `${file.startsWith(`${packageRoot()}/profiles/`) ? 'shipped ' : ''}${basename(file)}:${line}`;
 }
 
 /** 'wlan0 ("Attic")'. */
@@ -22,12 +30,12 @@ export function linkLabel(name: string, connection: string | null | undefined): 
 export function reportOutcome(outcome: Outcome, { json }: JsonOption, ...summary: string[]): number {
   if (json) printJson(outcome);
   else {
-    print(
+    say(
       ...outcome.switches.map(
         (each) => `${linkLabel(each.interface, each.connection)}: ${each.from} → ${paint('bold', each.to)}`,
       ),
       ...outcome.edited.map((file) => `Saved in ${printable(file)}.`),
-      ...summary,
+      ...summary.map(printable),
     );
     // A lone command has no journal and no later status to tell of trouble.
     const warnings = outcome.status.daemon
@@ -36,4 +44,10 @@ export function reportOutcome(outcome: Outcome, { json }: JsonOption, ...summary
     if (warnings.length > 0) printError(...warnings.flatMap((warning) => warningLines(warning, process.stderr)));
   }
   return EXIT.done;
+}
+
+/** The interface that a change was about, as it is now. */
+export function subjectOf({ interface: name = '', status }: Outcome): { label: string; zone: string } {
+  const now = status.interfaces.find((each) => each.interface === name);
+  return { label: linkLabel(name, now?.connection), zone: now?.zone ?? `${status.default}` };
 }

@@ -1,0 +1,83 @@
+// --dry-run. It needs no privilege, since it only works things out.
+import { parseKnownName } from '../../config/names.ts';
+import { EXIT } from '../../failure.ts';
+import { type Change, changesBetween } from '../../policy/changes.ts';
+import { type Stance, stanceOf } from '../../policy/stance.ts';
+import { targetLink } from '../../policy/target.ts';
+import { print, printJson } from './output.ts';
+import { briefPlace, type JsonOption, linkLabel } from './report.ts';
+import { configInFiles, readSituation, under } from './situation.ts';
+import { type Cell, table } from './table.ts';
+import { paragraph } from './wrap.ts';
+
+interface Preview {
+  /** Null stands for a network that nothing is known of. */
+  interface: string | null;
+  connection: string | null;
+  from: string;
+  to: string;
+  changes: Change[];
+}
+
+const STYLES = { opens: 'green', closes: 'red', changes: 'yellow' } as const;
+const PREFIXES = { in: '', out: 'outgoing ', forward: 'forwarding: ' };
+
+function previewOf(before: Stance, after: Stance, connection: string | undefined): Preview {
+  const [from, to] = [before.zoneName, after.zoneName];
+  return {
+    interface: before.name || null,
+    connection: connection ?? null,
+    from,
+    to,
+    changes: changesBetween(before, after),
+  };
+}
+
+function previewLines({ interface: name, connection, from, to, changes }: Preview): string[] {
+  const rows = changes.map(({ change, direction, what, origin }): Cell[] => [
+    { text: change, style: STYLES[change] },
+    `${change === 'changes' ? '' : PREFIXES[direction]}${what}`,
+    origin ? briefPlace(origin) : '',
+  ]);
+  const subject = name === null ? 'An unknown network' : linkLabel(name, connection);
+  return [
+    ...paragraph(from === to ? `${subject} would stay in ${to}.` : `${subject} would go from ${from} to ${to}.`),
+    ...table(undefined, rows),
+  ];
+}
+
+function report(previews: Preview[], { json }: JsonOption, ...notes: string[]): number {
+  const isSame = previews.every(({ changes }) => changes.length === 0);
+  if (json) printJson({ dryRun: true, interfaces: previews });
+  else {
+    const summary = [isSame ? 'Nothing would open or close.' : 'This was a dry run: nothing was changed.', ...notes];
+    print(...previews.flatMap(previewLines), ...summary.flatMap((text) => paragraph(text)));
+  }
+  return EXIT.done;
+}
+
+export async function previewSwitch(name: string, options: JsonOption & { interface?: string }): Promise<number> {
+  const now = await readSituation();
+  const zone = parseKnownName('zone', name, now.config.zones);
+  const link = targetLink(now.world, options.interface);
+  const bindings = now.bindings.map((each) => (each.interface === link.name ? { ...each, zone } : each));
+  return report([previewOf(stanceOf(now, link), stanceOf({ ...now, bindings }, link), link.connection?.name)], options);
+}
+
+export async function previewReload(options: JsonOption): Promise<number> {
+  const now = await readSituation();
+  const then = under(await configInFiles(), now);
+  if (then.config.digest === now.config.digest) {
+    const hint = now.config.autoReload
+      ? ' A saved edit applies by itself unless config.yaml has "auto-reload: false".'
+      : '';
+    return report([], options, `The files are in force already.${hint}`);
+  }
+  const previews = [...now.world.links, { name: '', addresses: [], connection: undefined }].map((link) =>
+    previewOf(stanceOf(now, link), stanceOf(then, link), link.connection?.name),
+  );
+  return report(
+    previews.filter(({ from, to, changes }) => from !== to || changes.length > 0),
+    options,
+  );
+}

@@ -1,0 +1,58 @@
+import type { Edit } from '../../config/edit.ts';
+import { Failure } from '../../failure.ts';
+import type { Switch } from '../../policy/switches.ts';
+import { targetLink } from '../../policy/target.ts';
+import type { Link, Overrides, World } from '../../policy/world.ts';
+import type { Engine } from '../engine.ts';
+
+export interface Effect {
+  /** False if things already were as asked. */
+  changed?: boolean;
+  /** The one that the request was about. */
+  interface?: string;
+  switches?: Switch[];
+  /** Files that were written. */
+  edited?: string[];
+}
+
+const MAX_CONFIRM_SECONDS = 86_400;
+
+/** `asked` is the world when the request came, which a password prompt may have left far behind. */
+export function currentLink(engine: Engine, asked: World, name: string): Link {
+  const meant = targetLink(asked, name);
+  const link = engine.sensors.world().links.find((each) => each.name === meant.name && each.visit === meant.visit);
+  if (!link) throw new Failure(`${meant.name} has changed networks meanwhile; ask again if you mean the new one`);
+  const { mode } = engine.controller.course.overrides;
+  if (mode !== 'on')
+    throw new Failure(mode === 'off' ? 'zone is off; run "zone on" first' : 'panic is on; run "zone panic off" first');
+  if (link.doubt)
+    throw new Failure(`${link.name} is not on a known network (${link.doubt}); try again once it is connected`);
+  return link;
+}
+
+export function override(engine: Engine, change: Partial<Overrides>): Switch[] {
+  return engine.controller.change({ overrides: { ...engine.controller.course.overrides, ...change } }, 'command');
+}
+
+/** The kernel counts in whole seconds. */
+export function after(seconds: number): number | undefined {
+  return seconds ? (Math.ceil(Date.now() / 1000) + seconds) * 1000 : undefined;
+}
+
+export function checkTrial(engine: Engine, confirmSeconds: number): void {
+  if (confirmSeconds > MAX_CONFIRM_SECONDS) throw new Failure('--confirm takes a day at most', 'usage');
+  if (confirmSeconds && !engine.isDaemon)
+    throw new Failure('--confirm needs the service, which does the rolling back; start it first', 'noDaemon');
+}
+
+/** Saving applies the files whole, so it must not bring back what was rolled back, nor be lost in a rollback. */
+export async function save(engine: Engine, edit: Edit): Promise<{ switches: Switch[]; edited: string[] }> {
+  if (engine.keeper.trial)
+    throw new Failure('nothing was saved, because a reload is on trial; run "zone confirm" first, or let it roll back');
+  if (engine.health.has('rolled-back'))
+    throw new Failure(
+      'nothing was saved, because the files hold a change that was rolled back; mend them, or run "zone reload"',
+    );
+  const { switches, edited } = await engine.keeper.reload({ edit });
+  return { switches, edited };
+}

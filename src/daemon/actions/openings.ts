@@ -1,0 +1,82 @@
+// Opening a port, for a while or for good, and taking that back.
+import type { Args } from '../../bus/api.ts';
+import { parseAddressList, toAddresses } from '../../config/addresses.ts';
+import { shortPlace, topOf } from '../../config/diagnostic.ts';
+import type { Rule } from '../../config/model.ts';
+import { parseWhat } from '../../config/traffic.ts';
+import { Failure } from '../../failure.ts';
+import { packageRoot } from '../../paths.ts';
+import { describeAddresses, describeWhat } from '../../policy/describe.ts';
+import { typedRules } from '../../policy/rules.ts';
+import { targetLink } from '../../policy/target.ts';
+import type { Link, World } from '../../policy/world.ts';
+import { quoted } from '../../text.ts';
+import type { Engine } from '../engine.ts';
+import { after, currentLink, type Effect, override, save } from './common.ts';
+
+const MAX_OPENINGS = 256;
+
+function zoneOf(engine: Engine, link: Link): string {
+  return engine.controller.bindings.find((each) => each.interface === link.name)?.zone ?? engine.config.defaultZone;
+}
+
+export async function allow(engine: Engine, args: Args<'Allow'>, asked: World): Promise<Effect> {
+  const { config, controller } = engine;
+  const parsed = {
+    what: parseWhat(args.what, config.services),
+    from: args.from ? toAddresses(parseAddressList(args.from, config.sets)) : undefined,
+  };
+  const [what, from] = [describeWhat(parsed.what), parsed.from && describeAddresses(parsed.from)];
+  const link = currentLink(engine, asked, args.interface);
+  if (args.remember) {
+    if (args.seconds) throw new Failure('--remember cannot go with --for', 'usage');
+    const { edited } = await save(engine, { kind: 'allow', zone: zoneOf(engine, link), what, from });
+    return { interface: link.name, changed: edited.length > 0, edited };
+  }
+  const rule: Rule = { ...parsed, kind: 'rule', direction: 'in', action: 'accept', origin: topOf('') };
+  const others = controller.course.overrides.openings.filter(
+    (each) => each.interface !== link.name || each.what !== what || each.from !== from,
+  );
+  if (others.length >= MAX_OPENINGS)
+    throw new Failure(`there are ${MAX_OPENINGS} openings already; revoke some, or use --remember`);
+  override(engine, {
+    openings: [...others, { interface: link.name, visit: link.visit, until: after(args.seconds), what, from, rule }],
+  });
+  engine.journal.info(`${what} is open on ${link.name}${args.seconds ? ` for ${args.seconds} s` : ''}.`);
+  return { interface: link.name };
+}
+
+export async function revoke(engine: Engine, args: Args<'Revoke'>, asked: World): Promise<Effect> {
+  const what = describeWhat(parseWhat(args.what, engine.config.services));
+  const { openings } = engine.controller.course.overrides;
+  const left = openings.filter(
+    (each) => each.what !== what || (args.interface !== '' && each.interface !== args.interface),
+  );
+  const hadOpening = left.length < openings.length;
+  override(engine, { openings: left });
+  if (hadOpening) engine.journal.info(`The opening of ${what} has been taken back.`);
+  const name = (hadOpening && openings.find((each) => !left.includes(each))?.interface) || args.interface;
+  const link = targetLink(asked, name);
+  const zone = zoneOf(engine, link);
+  const allowing = (): Rule | undefined => {
+    const rules = [engine.config.zones.get(zone) ?? []].flat().flatMap(typedRules);
+    return rules.find(
+      (rule) =>
+        rule.action === 'accept' &&
+        rule.direction === 'in' &&
+        rule.what.some((each) => what.split(', ').includes(describeWhat([each]))),
+    );
+  };
+  const edited = allowing() ? (await save(engine, { kind: 'revoke', zone, what })).edited : [];
+  const still = allowing();
+  if (still) {
+    const isShipped = still.origin.file.startsWith(`${packageRoot()}/profiles/`);
+    const cause = isShipped ? 'a shipped profile;' : `${shortPlace(still.origin)}; edit that, or`;
+    throw new Failure(`${what} is still allowed by ${cause} add it to "deny" in the zone ${zone}`);
+  }
+  if (!hadOpening && edited.length === 0)
+    throw new Failure(
+      `${quoted(what)} is neither an opening nor in the zone ${zone}; "zone status" lists the openings`,
+    );
+  return { interface: link.name, edited };
+}

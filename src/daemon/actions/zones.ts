@@ -1,0 +1,74 @@
+// Putting a network in a zone, for now or for good.
+import type { Args } from '../../bus/api.ts';
+import { shortPlace } from '../../config/diagnostic.ts';
+import { parseKnownName } from '../../config/names.ts';
+import { Failure } from '../../failure.ts';
+import { testEntry } from '../../policy/match.ts';
+import { pinOf } from '../../policy/pin.ts';
+import { targetLink } from '../../policy/target.ts';
+import type { ManualSwitch, World } from '../../policy/world.ts';
+import type { Engine } from '../engine.ts';
+import { after, checkTrial, currentLink, type Effect, override, save } from './common.ts';
+
+function withoutManual(engine: Engine, name: string): ManualSwitch[] {
+  return engine.controller.course.overrides.manual.filter((each) => name !== '' && each.interface !== name);
+}
+
+async function remember(engine: Engine, args: Args<'Switch'>, asked: World, zone: string): Promise<Effect> {
+  if (args.seconds || args.confirmSeconds) throw new Failure('--remember cannot go with --for or --confirm', 'usage');
+  await engine.sensors.hearGateways();
+  const link = currentLink(engine, asked, args.interface);
+  const pin = pinOf(link);
+  if ('uuid' in pin && pin['gateway-mac']?.length === 0) {
+    throw new Failure(
+      `no gateway answers on ${link.name}, so this network could not be told from another; switch without --remember, or write an entry yourself`,
+    );
+  }
+  const { switches, edited } = await save(engine, { kind: 'remember', pin, zone, link, world: engine.sensors.world() });
+  return {
+    interface: link.name,
+    edited,
+    switches: [...switches, ...override(engine, { manual: withoutManual(engine, link.name) })],
+  };
+}
+
+export function switchZone(engine: Engine, args: Args<'Switch'>, asked: World): Effect | Promise<Effect> {
+  const zone = parseKnownName('zone', args.zone, engine.config.zones);
+  checkTrial(engine, args.confirmSeconds);
+  const link = currentLink(engine, asked, args.interface);
+  if (args.uuid && link.connection?.uuid !== args.uuid) throw new Failure(`${link.name} is on another network by now`);
+  if (args.remember) return remember(engine, args, asked, zone);
+  const until = after(args.seconds);
+  const manual: ManualSwitch = { interface: link.name, visit: link.visit, zone, until };
+  // A switch on trial lies on top of the one before, which is back when it ends.
+  const onTrial = {
+    ...manual,
+    until: Math.min(after(args.confirmSeconds) ?? 0, until ?? Infinity),
+    trial: { until },
+  };
+  const beneath = engine.controller.course.overrides.manual.filter(
+    (each) => !each.trial || each.interface !== link.name,
+  );
+  const stack = args.confirmSeconds ? [onTrial, ...beneath] : [manual, ...withoutManual(engine, link.name)];
+  return { interface: link.name, switches: override(engine, { manual: stack }) };
+}
+
+export function auto(engine: Engine, args: Args<'Auto'>, asked: World): Effect {
+  const manual = withoutManual(engine, args.interface && targetLink(asked, args.interface).name);
+  const changed = manual.length < engine.controller.course.overrides.manual.length;
+  return { changed, switches: override(engine, { manual }) };
+}
+
+export async function forget(engine: Engine, args: Args<'Forget'>, asked: World): Promise<Effect> {
+  if (args.connection) {
+    const { switches, edited } = await save(engine, { kind: 'forget', pin: { uuid: args.connection.toLowerCase() } });
+    return { changed: edited.length > 0, switches, edited };
+  }
+  await engine.sensors.hearGateways();
+  const link = currentLink(engine, asked, args.interface);
+  const { switches, edited } = await save(engine, { kind: 'forget', pin: pinOf(link) });
+  const entry = engine.config.entries.find((each) => testEntry(each, link, asked) === 'holds');
+  if (edited.length === 0 && entry)
+    throw new Failure(`this network's entry is one that you wrote; edit ${shortPlace(entry.origin)}`);
+  return { interface: link.name, changed: edited.length > 0, switches, edited };
+}

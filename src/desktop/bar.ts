@@ -1,0 +1,46 @@
+// The state in a few words.
+import type { Status } from '../daemon/status.ts';
+import { CONTAINERS_ZONE } from '../policy/decide.ts';
+import { printable } from '../text.ts';
+import { escapeMarkup } from './markup.ts';
+
+/** The keys that Waybar reads. */
+export interface BarItem {
+  text: string;
+  alt: string;
+  tooltip: string;
+  class: string[];
+}
+
+function zonesOf({ mode, interfaces, default: fallback }: Status): string[] {
+  if (mode !== 'on') return [mode];
+  const connected = interfaces.filter(({ connection, zone }) => connection !== null && zone !== CONTAINERS_ZONE);
+  return connected.length > 0 ? [...new Set(connected.map(({ zone }) => zone))] : [`${fallback}`];
+}
+
+export function barText(status: Status | undefined): string {
+  if (!status) return 'stopped';
+  const { openings, warnings, mode } = status;
+  if (mode !== 'on') return mode;
+  const marks = [openings.length > 0 && `+${openings.length}`, warnings.length > 0 && '!'];
+  return [zonesOf(status).join(', '), ...marks.filter(Boolean)].join(' ');
+}
+
+export function barItem(status: Status | undefined): BarItem {
+  if (!status)
+    return { text: barText(status), alt: 'stopped', tooltip: 'The daemon is not running.', class: ['stopped'] };
+  const { interfaces, openings, warnings, confirmBy } = status;
+  const lines = [
+    ...interfaces.map((each) => `${each.interface}: ${each.zone} (${each.reason})`),
+    ...openings.map((each) => `${each.what} is open on ${each.interface}`),
+    ...warnings.map(({ message }) => message.replace(/:?\n.*/s, '')),
+  ];
+  const zones = zonesOf(status);
+  const states = [openings.length > 0 && 'opening', warnings.length > 0 && 'warning', !!confirmBy && 'unconfirmed'];
+  return {
+    text: barText(status),
+    alt: zones[0] ?? '',
+    tooltip: lines.map((line) => escapeMarkup(printable(line))).join('\n'),
+    class: [...zones, ...states.filter((state) => state !== false)],
+  };
+}

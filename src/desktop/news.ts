@@ -1,0 +1,64 @@
+// What is worth a notification.
+import type { Config } from '../config/model.ts';
+import type { InterfaceStatus, Status } from '../daemon/status.ts';
+import { CONTAINERS_ZONE } from '../policy/decide.ts';
+import { pinOf } from '../policy/pin.ts';
+import { type Link, UNMANAGED_VISIT, type World } from '../policy/world.ts';
+import { quoted } from '../text.ts';
+import type { Notice } from './notifications.ts';
+
+const USUAL_ZONES = ['home', 'work'];
+
+export function isSettling({ links }: World): boolean {
+  return links.some(({ configuring, probing, containerBridge }) => !containerBridge && (configuring || probing));
+}
+
+/** Names the network as --remember would know it again. */
+export function networkKey(link: Link): string {
+  return JSON.stringify(pinOf(link));
+}
+
+/** Whether this is still the very stay on the very network. One wired profile serves many networks. */
+export function isStillOn(link: Link, { links }: World): boolean {
+  return links.some(
+    (now) => now.name === link.name && now.visit === link.visit && networkKey(now) === networkKey(link),
+  );
+}
+
+/** The networks that nobody has chosen a zone for. */
+export function undecided({ interfaces }: Status, { links }: World): Link[] {
+  return links.filter(
+    ({ name, connection, doubt, visit, configuring }) =>
+      connection &&
+      !doubt &&
+      !configuring &&
+      !visit.startsWith(UNMANAGED_VISIT) &&
+      interfaces.some((each) => each.interface === name && each.source === 'default'),
+  );
+}
+
+export function switchedSince(before: Status, now: Status): InterfaceStatus[] {
+  return now.interfaces.filter(({ interface: name, zone }) => {
+    const earlier = before.interfaces.find((each) => each.interface === name)?.zone;
+    return earlier ? earlier !== zone : zone !== now.default && zone !== CONTAINERS_ZONE;
+  });
+}
+
+export function switchLine({ interface: name, connection, zone, reason }: InterfaceStatus): string {
+  return `${connection === null ? name : `${quoted(connection)} on ${name}`} is in ${zone}: ${reason}.`;
+}
+
+export function switchNotice(switched: InterfaceStatus[], { mode }: Status): Notice {
+  if (mode === 'off') return { summary: 'The firewall is off', lines: ['"zone on" turns it on.'] };
+  if (mode === 'panic') return { summary: 'All traffic is stopped', lines: ['"zone panic off" lets it flow again.'] };
+  const zones = [...new Set(switched.map(({ zone }) => zone))];
+  return { summary: `Firewall zone: ${zones.join(', ')}`, lines: switched.map(switchLine) };
+}
+
+/** Some desktops show only three buttons, so the likeliest come first. The other shipped zones are for special cases. */
+export function zonesToOffer(defaultZone: string, config: Config | undefined): string[] {
+  const own = [...(config?.zones.values() ?? [])].filter(({ shipped }) => !shipped).map(({ name }) => name);
+  return [...new Set([...USUAL_ZONES, defaultZone, ...own.sort()])].filter(
+    (name) => name !== CONTAINERS_ZONE && name !== 'hotspot',
+  );
+}

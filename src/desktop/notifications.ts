@@ -1,0 +1,75 @@
+// The desktop's notification server, on the session bus.
+import type { Bus } from '../bus/connection.ts';
+import { follow, keepConnected } from '../bus/follow.ts';
+import { printable } from '../text.ts';
+import { escapeMarkup } from './markup.ts';
+
+const NAME = 'org.freedesktop.Notifications';
+const SERVER = { destination: NAME, path: '/org/freedesktop/Notifications', interface: NAME };
+const EXPIRY = { usual: -1, never: 0 };
+
+export interface Notice {
+  summary: string;
+  lines: string[];
+  buttons?: { label: string; onPress(): void }[];
+  /** Shown in place of the buttons by a server that has none. */
+  instead?: string;
+}
+
+/** Shows notices under topics. A new notice takes the place of the last of its topic. */
+export class Notifications {
+  private bus: Bus | undefined;
+  private serial = 0;
+  private readonly shown = new Map<string, { id: number; presses: Map<string, () => void> }>();
+
+  connect(address: string): Promise<void> {
+    const setUp = async (bus: Bus): Promise<void> => {
+      this.bus = bus;
+      await follow(bus, NAME, {
+        // The next server numbers its notifications afresh.
+        onOwner: () => this.shown.clear(),
+        onSignal: ({ member, body: [id, key] = [] }) => {
+          const presses = [...this.shown.values()].find((each) => each.id === id)?.presses;
+          const onPress = member === 'ActionInvoked' ? presses?.get(String(key)) : undefined;
+          if (onPress) presses?.clear();
+          onPress?.();
+        },
+      });
+    };
+    return keepConnected(setUp, () => undefined, address);
+  }
+
+  async show(topic: string, { summary, lines, buttons = [], instead }: Notice): Promise<void> {
+    const { bus } = this;
+    if (!bus) throw new Error('there is no session bus');
+    const [abilities] = await bus.call<[string[]]>({ ...SERVER, member: 'GetCapabilities' });
+    const offered = abilities.includes('actions') ? buttons : [];
+    // A key is never used twice, so a press on what was replaced a moment ago finds nothing.
+    const keyed = offered.map((button) => ({ ...button, key: `${button.label} ${process.pid}.${++this.serial}` }));
+    const text = [...lines, ...(instead && offered.length === 0 ? [instead] : [])].map(printable).join('\n');
+    const [id] = await bus.call<[number]>({
+      ...SERVER,
+      member: 'Notify',
+      signature: 'susssasa{sv}i',
+      body: [
+        'zone',
+        this.shown.get(topic)?.id ?? 0,
+        'security-high',
+        printable(summary),
+        abilities.includes('body-markup') ? escapeMarkup(text) : text,
+        keyed.flatMap(({ key, label }) => [key, label]),
+        {},
+        keyed.length > 0 ? EXPIRY.never : EXPIRY.usual,
+      ],
+    });
+    this.shown.set(topic, { id, presses: new Map(keyed.map(({ key, onPress }) => [key, onPress])) });
+  }
+
+  async withdraw(topic: string): Promise<void> {
+    const id = this.shown.get(topic)?.id;
+    this.shown.delete(topic);
+    if (id === undefined) return;
+    // It is an error to close one that has gone.
+    await this.bus?.call({ ...SERVER, member: 'CloseNotification', signature: 'u', body: [id] }).catch(() => undefined);
+  }
+}

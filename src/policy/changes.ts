@@ -1,0 +1,147 @@
+// What opens and closes between two stances, found by judging the same packets under both.
+import type { Direction, Match, Origin, Traffic, Verdict, Zone } from '../config/model.ts';
+import { textOf } from '../nftables/objects.ts';
+import { describeMatch, describeRule, describeWhat } from './describe.ts';
+import { matches, type Packet } from './judge.ts';
+import { forwardMatch, partsOf } from './rules.ts';
+import { endsFor, joined, packetsOf, piecesOf, trafficIn } from './samples.ts';
+import { matchesIn, type Ruling, rulingOn, type Stance, someMembers } from './stance.ts';
+
+export interface Change {
+  change: 'opens' | 'closes' | 'changes';
+  direction: Direction | 'forward';
+  what: string;
+  origin?: Origin;
+}
+
+interface Sample {
+  piece: Traffic;
+  packet: Packet;
+  before: Ruling;
+  after: Ruling;
+}
+
+interface Cause {
+  match: Match;
+  stance: Stance;
+  origin?: Origin;
+}
+
+const EVERYTHING: Match = { what: [{ kind: 'all' }] };
+const MAX_CHANGED_MEMBERS = 8;
+
+function changedMembers(set: string, stances: Stance[]): string[] {
+  const [a = [], b = []] = stances.map(({ config }) => Object.values(config.sets.get(set)?.members ?? {}).flat());
+  const missingFrom = (others: Set<string>, texts: string[]): string[] =>
+    texts.filter((text) => !others.has(text)).slice(0, MAX_CHANGED_MEMBERS);
+  return [...missingFrom(new Set(a), b), ...missingFrom(new Set(b), a)];
+}
+
+function samplesFor(before: Stance, after: Stance): Sample[] {
+  const stances = [before, after];
+  const known = stances.flatMap((stance) => trafficIn(matchesIn(stance), stance.config));
+  const members = new Map(
+    stances
+      .flatMap(({ config }) => [...config.sets.keys()])
+      .map((set) => [set, [...stances.flatMap((each) => someMembers(each, set)), ...changedMembers(set, stances)]]),
+  );
+  const samples = new Map<string, Sample>();
+  for (const stance of stances) {
+    for (const match of [...matchesIn(stance), EVERYTHING, { ...EVERYTHING, direction: 'out' as const }]) {
+      for (const { traffic, to } of partsOf(match, stance.config)) {
+        const allEnds = endsFor(match, to, stance, (set) => members.get(set) ?? []);
+        for (const piece of piecesOf(traffic, known)) {
+          for (const packet of allEnds.flatMap((ends) => packetsOf(piece, ends))) {
+            const key = JSON.stringify(packet, (_, value) => (typeof value === 'bigint' ? `${value}` : value));
+            if (!samples.has(key))
+              samples.set(key, { piece, packet, before: rulingOn(before, packet), after: rulingOn(after, packet) });
+          }
+        }
+      }
+    }
+  }
+  return [...samples.values()];
+}
+
+/** The one service or port of a rule that decided a packet. */
+function causeOf({ rule, origin }: Ruling, packet: Packet, stance: Stance): Cause | undefined {
+  const forward = stance.zone?.portForwards.find((each) => each.origin === origin);
+  const whole = rule ?? (forward && forwardMatch(forward));
+  const match = whole?.what.map((what) => ({ ...whole, what: [what] })).find((each) => matches(each, packet, stance));
+  return match && { match, stance, origin };
+}
+
+function wording({ match, stance }: Cause, flipped: Sample[], all: Sample[]): string {
+  const pieces = new Set(flipped.map(({ piece }) => JSON.stringify(piece)));
+  const ports = joined(flipped.map(({ piece }) => piece));
+  const [what] = match.what;
+  const isNowOpen = flipped[0]?.after.verdict === 'accept';
+  const isPartial = all.some(
+    ({ piece, packet, after }) =>
+      (after.verdict === 'accept') !== isNowOpen &&
+      after.by !== 'essential' &&
+      packet.direction === flipped[0]?.packet.direction &&
+      (what?.kind === 'all' || pieces.has(JSON.stringify(piece))) &&
+      matches(match, packet, stance),
+  );
+  const shown = what?.kind === 'service' ? { ...what, name: `${what.name} (${describeWhat(ports)})` } : undefined;
+  const text = describeMatch({ ...match, what: shown ? [shown] : what?.kind === 'ports' ? ports : match.what });
+  return isPartial ? `${text}, in part` : text;
+}
+
+type Trait = Omit<Change, 'change'> & { content?: string };
+
+function forwarding({ forward, masquerade }: Zone): Trait[] {
+  const texts = [...forward.map((name) => `to ${name}`), ...(masquerade ? ['masquerade'] : [])];
+  return texts.map((what) => ({ direction: 'forward', what }));
+}
+
+function handwritten({ rules, tableFiles }: Zone): Trait[] {
+  const raw = rules.filter((rule) => rule.kind === 'raw');
+  return [
+    ...raw.map((rule) => ({ direction: rule.direction, what: describeRule(rule), origin: rule.origin })),
+    ...tableFiles.map(({ file, lines }): Trait => ({ direction: 'in', what: file, content: textOf(lines) })),
+  ];
+}
+
+/** What no packet to or from the laptop shows. */
+function otherChanges(before: Zone | undefined, after: Zone | undefined): Change[] {
+  const gained = (read: (zone: Zone) => Trait[], zone: Zone | undefined, other: Zone | undefined): Trait[] => {
+    const others = new Set((other ? read(other) : []).map(({ what, content }) => `${what}${content}`));
+    return (zone ? read(zone) : []).filter(({ what, content }) => !others.has(`${what}${content}`));
+  };
+  const as = (change: Change['change'], verb: string, traits: Trait[]): Change[] =>
+    traits.map(({ direction, what, origin }) => ({ change, direction, what: `${verb}${what}`, origin }));
+  return [
+    ...as('opens', '', gained(forwarding, after, before)),
+    ...as('closes', '', gained(forwarding, before, after)),
+    ...as('changes', 'removes ', gained(handwritten, before, after)),
+    ...as('changes', 'adds ', gained(handwritten, after, before)),
+  ];
+}
+
+function isOpen({ verdict }: { verdict: Verdict }): boolean {
+  return verdict === 'accept';
+}
+
+export function changesBetween(before: Stance, after: Stance): Change[] {
+  const samples = samplesFor(before, after);
+  const groups = new Map<string, { cause: Cause | undefined; flipped: [Sample, ...Sample[]] }>();
+  for (const sample of samples.filter((each) => isOpen(each.before) !== isOpen(each.after))) {
+    const cause = causeOf(sample.after, sample.packet, after) ?? causeOf(sample.before, sample.packet, before);
+    const key = `${isOpen(sample.after)} ${sample.packet.direction} ${cause && describeMatch(cause.match)}`;
+    const group = groups.get(key);
+    if (group) group.flipped.push(sample);
+    else groups.set(key, { cause, flipped: [sample] });
+  }
+  const changes = [...groups.values()].map(({ cause, flipped }): Change => {
+    const [{ after: ruling, packet }] = flipped;
+    return {
+      change: isOpen(ruling) ? 'opens' : 'closes',
+      direction: packet.direction,
+      what: cause ? wording(cause, flipped, samples) : 'everything that no rule decides',
+      origin: (cause ?? ruling).origin,
+    };
+  });
+  return [...changes, ...otherChanges(before.zone, after.zone)].sort((a, b) => b.change.localeCompare(a.change));
+}

@@ -1,0 +1,118 @@
+// What waits for packets on this machine: sockets, and the ports that container engines publish by NAT.
+import { parseIp } from '../config/ip.ts';
+import type { Family, Ports } from '../config/model.ts';
+import { Failure } from '../failure.ts';
+import { GUARD_TABLE, TABLE } from '../nftables/objects.ts';
+import { readIfThere } from '../system/files.ts';
+import { runProgram } from '../system/programs.ts';
+
+export interface Listener {
+  ports: Ports;
+  families: Family[];
+  /** Absent if it listens on all. */
+  address?: string;
+  /** The one interface that it is bound to. */
+  device?: string;
+  program?: string;
+  pid?: number;
+  /** Where a published port leads. */
+  target?: string;
+}
+
+const PROXIES = ['docker-proxy', 'rootlessport', 'rootlesskit', 'slirp4netns', 'pasta', 'pasta.avx2', 'conmon'];
+
+function portsOf(protocol: string, text: string): Ports {
+  const [first = 0, last = first] = text.split(/[-:]/).map(Number);
+  return { kind: 'ports', protocol: protocol as Ports['protocol'], first, last };
+}
+
+function specific(address: string | undefined): string | undefined {
+  return address && parseIp(address)?.first ? address : undefined;
+}
+
+/** Reads `ss -Hlnep`. It writes "*" for an IPv6 socket that takes IPv4 too. */
+export function parseSockets(listing: string): Listener[] {
+  return listing.split('\n').flatMap((line): Listener[] => {
+    const found = /^(tcp|udp|sctp) +\S+ +\d+ +\d+ +\[?([\w.:*]+)\]?(?:%(\S+?))?\]?:(\d+) (.*)/.exec(line);
+    if (!found) return [];
+    const [, protocol = '', written = '', device, port = '', rest = ''] = found;
+    const address = written.replace(/^::ffff:(?=\d+\.)/, '');
+    const [, name, pid] = /users:\(\("(.*?)",pid=(\d+)/.exec(rest) ?? [];
+    // Anyone may see which unit a socket belongs to.
+    const program = name ?? /cgroup:\S*\/([^/\s]+\.service)/.exec(rest)?.[1];
+    const families: Family[] = address === '*' ? [4, 6] : [address.includes(':') ? 6 : 4];
+    return [
+      {
+        ports: portsOf(protocol, port),
+        families,
+        address: specific(address),
+        device,
+        program,
+        pid: pid ? Number(pid) : undefined,
+      },
+    ];
+  });
+}
+
+function published(protocol: string, ports: string, address: string | undefined, target: string): Listener[] {
+  const family = /^\d+\./.test(target) ? 4 : 6;
+  return ports
+    .split(/, ?/)
+    .map((text) => ({ ports: portsOf(protocol, text), families: [family], address: specific(address), target }));
+}
+
+/** Reads `nft list ruleset`. Our own port forwards are known from the zones. */
+export function parseNftNat(ruleset: string): Listener[] {
+  const tables = ruleset
+    .split(/^(?=table )/m)
+    .filter((text) => ![TABLE, GUARD_TABLE].some((own) => text.startsWith(`table ${own} `)));
+  return tables
+    .flatMap((text) => text.split('\n'))
+    .flatMap((line) => {
+      const [, protocol, one, many] = /\b(tcp|udp|sctp) dport (?:([\d-]+)|\{ ([\d, -]+) \})/.exec(line) ?? [];
+      const target = /\bdnat (?:ip6? )?to ([[\d]\S*|[\da-f]*:\S+)/.exec(line)?.[1];
+      const address = /\bip6? daddr ([\da-f.:]+) /.exec(line)?.[1];
+      return protocol && target ? published(protocol, one ?? many ?? '', address, target) : [];
+    });
+}
+
+/** Reads `iptables-save`, since nft cannot always spell out the rules that iptables made. */
+export function parseIptablesNat(saved: string): Listener[] {
+  return saved.split('\n').flatMap((line) => {
+    const [protocol, ports, address, target] = [
+      /(?<!!) -p (tcp|udp|sctp) /,
+      /(?<!!) --dports? ([\d:,]+) /,
+      /(?<!!) -d ([\da-f.:]+)\/(?:32|128) /,
+      / -j DNAT --to-destination (\S+)/,
+    ].map((pattern) => pattern.exec(line)?.[1]);
+    return protocol && ports && target ? published(protocol, ports, address, target) : [];
+  });
+}
+
+export function isProxy({ program = '' }: Listener): boolean {
+  return PROXIES.includes(program);
+}
+
+function withProxyTarget(listener: Listener): Listener {
+  if (listener.program !== 'docker-proxy') return listener;
+  const words = readIfThere(`/proc/${listener.pid}/cmdline`)?.split('\0') ?? [];
+  const [ip, port] = ['-container-ip', '-container-port'].map(
+    (flag) => words.includes(flag) && words[words.indexOf(flag) + 1],
+  );
+  return ip && port ? { ...listener, target: `${ip.includes(':') ? `[${ip}]` : ip}:${port}` } : listener;
+}
+
+/** Only root can read the rules. */
+export async function readListeners(withRules: boolean): Promise<Listener[]> {
+  const [sockets, ...rules] = await Promise.all([
+    runProgram('ss', ['-Hlnep', '--tcp', '--udp', '--sctp']),
+    ...(withRules
+      ? [runProgram('nft', ['-t', 'list ruleset']), runProgram('iptables-save', []), runProgram('ip6tables-save', [])]
+      : []),
+  ]);
+  if (!sockets.ok) throw new Failure(`the sockets cannot be listed (${sockets.errors.trim()}); install iproute2`);
+  return [
+    ...parseSockets(sockets.output).map(withProxyTarget),
+    ...rules.flatMap(({ output }, index) => (index === 0 ? parseNftNat(output) : parseIptablesNat(output))),
+  ];
+}

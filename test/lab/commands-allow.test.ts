@@ -1,0 +1,78 @@
+import { expect, test } from 'vitest';
+import { NOBODY, polkitSays, report } from './support/commands.ts';
+import { type Lab, probe, startAtHome, startLab, until } from './support/index.ts';
+
+/** Opens a port under a steady probe, and shows that packets get in until the time is up and none after. */
+async function expectToEndOnTime(lab: Lab, meanwhile: () => void) {
+  const neighbour = await lab.home.stream(3000, 500);
+  const { status } = await report(lab, ['allow', '3000/udp', '--for', '2s']);
+  meanwhile();
+  await until('the time to be up', () => Date.now() > Date.parse(status.openings[0].until) + 50);
+  const { received } = await neighbour.counts();
+  expect(received).toBeGreaterThan(0);
+  await neighbour.more('sent');
+  expect((await neighbour.stop()).received).toBe(received);
+}
+
+test('an opening ends on time with the daemon frozen, and with the daemon or the network', async () => {
+  const lab = await startAtHome();
+  await expectToEndOnTime(lab, () => lab.zone.daemon.signal('SIGSTOP'));
+  lab.zone.daemon.signal('SIGCONT');
+
+  await lab.zone.run('allow', '3000/tcp', '--for', '10m');
+  expect(await lab.home.probe('3000/tcp')).toBe('open');
+  expect((await lab.zone.attempt([], NOBODY)).stdout).toMatch(/^3000\/tcp +eth0 +anywhere +10 min left$/m);
+  await lab.eth0.join(lab.cafe);
+  expect(await lab.cafe.probe('3000/tcp')).toBe('dropped');
+  await lab.eth0.join(lab.home);
+  expect(await lab.home.probe('3000/tcp')).toBe('dropped');
+  expect((await lab.zone.status()).openings).toEqual([]);
+
+  await lab.zone.run('allow', '3000/tcp', '--for', '10m');
+  expect(await lab.home.probe('3000/tcp')).toBe('open');
+  await lab.zone.daemon.stop('SIGKILL');
+  await until('the guard', async () => (await lab.tables()).includes('inet zone_guard'));
+  expect(await lab.home.probe('3000/tcp')).toBe('dropped');
+  expect(await report(lab, ['explain', '3000/tcp'])).toMatchObject({ verdict: 'drop', by: 'guard' });
+});
+
+test('an opening ends on time with no daemon at all', async () => {
+  const lab = await startLab({ daemon: false, hook: false });
+  await lab.eth0.join(lab.home);
+  expect((await lab.zone.attempt(['allow', 'ssh'], NOBODY)).code).toBe(3);
+  await expectToEndOnTime(lab, () => {});
+});
+
+test('with the consent of polkit, a user opens a port for the subnet, saves one, and takes both back', async () => {
+  const profile = '# Mine\nallow:\n  - 8080/tcp   # the wiki\n\ndeny: [23/tcp]\n';
+  const lab = await startAtHome({ polkit: true, files: { 'profiles/home.yaml': profile } });
+  const asUser = (...args: string[]) => lab.run(['zone', ...args], NOBODY);
+  expect((await lab.zone.attempt(['allow', '3000/tcp'], NOBODY)).code).toBe(4);
+  await polkitSays(lab, 'YES');
+
+  await lab.home.sh('ip address add 10.77.200.1/32 dev lan');
+  const fromAfar = (port: `${number}/tcp`) => probe({ ...lab.home.inbound(), source: '10.77.200.1' }, port);
+  await asUser('allow', '3000/tcp', '--from', 'lan');
+  expect(await Promise.all([lab.home.probe('3000/tcp'), fromAfar('3000/tcp'), fromAfar('8080/tcp')])).toEqual([
+    'open',
+    'dropped',
+    'open',
+  ]);
+  await asUser('revoke', '3000/tcp');
+  expect(await lab.home.probe('3000/tcp')).toBe('dropped');
+
+  await asUser('allow', 'ssh', '--remember');
+  expect(await lab.read('profiles/home.yaml')).toBe(profile.replace('wiki\n', 'wiki\n  - ssh\n'));
+  expect(await lab.home.probe('22/tcp')).toBe('open');
+  await asUser('revoke', 'ssh');
+  expect(await lab.read('profiles/home.yaml')).toBe(profile);
+  expect(await lab.home.probe('22/tcp')).toBe('dropped');
+
+  expect(await lab.zone.attempt(['revoke', 'ssh'])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('neither an opening'),
+  });
+  expect((await lab.zone.attempt(['allow', 'ssh', '--for', 'soon'])).code).toBe(2);
+  lab.zone.mayComplain(/home\.yaml:\d+:\d+: warning/, /unpinned/);
+  expect(await asUser('allow', '23/tcp', '--remember')).toContain('profiles/home.yaml:6 comes first');
+});

@@ -1,0 +1,175 @@
+// What explain, --dry-run, why, networks, blocked and exposed work out, on configurations that the loader reads.
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { loadConfig } from '../../src/config/load.ts';
+import { parseWhat } from '../../src/config/traffic.ts';
+import { changesBetween } from '../../src/policy/changes.ts';
+import { decide } from '../../src/policy/decide.ts';
+import { describeWhat } from '../../src/policy/describe.ts';
+import { explain } from '../../src/policy/explain.ts';
+import { exposures } from '../../src/policy/exposure.ts';
+import { prospectOf } from '../../src/policy/prospects.ts';
+import { groupRefusals } from '../../src/policy/refusals.ts';
+import { stanceOf } from '../../src/policy/stance.ts';
+import { nearMisses } from '../../src/policy/why.ts';
+import { type Link, NO_OVERRIDES } from '../../src/policy/world.ts';
+import { parseSockets } from '../../src/sources/listeners.ts';
+
+const ATTIC = { name: 'Attic-5G', uuid: 'u', type: 'wifi', security: 'sae', shared: false };
+const LINK: Link = {
+  name: 'wlan0',
+  visit: 'v',
+  connection: ATTIC,
+  moved: false,
+  addresses: ['192.168.1.20/24', 'fd00::20/64'],
+  configuring: false,
+  gatewayMacs: ['02:00:00:00:00:01'],
+  probing: false,
+  containerBridge: false,
+  primary: true,
+};
+
+function sceneOf(profile: string, settings = 'default: mine', link = LINK) {
+  const dir = mkdtempSync(join(tmpdir(), 'zone-'));
+  mkdirSync(join(dir, 'profiles'), { mode: 0o755 });
+  writeFileSync(join(dir, 'config.yaml'), `${settings}\n`, { mode: 0o644 });
+  writeFileSync(join(dir, 'profiles/mine.yaml'), `${profile}\n`, { mode: 0o644 });
+  const { config, diagnostics } = loadConfig(dir);
+  rmSync(dir, { recursive: true });
+  if (!config) throw new Error(JSON.stringify(diagnostics));
+  const world = { links: [link], managed: true, login: { session: 'locked' as const }, now: 0 };
+  return { config, world, overrides: NO_OVERRIDES, answers: new Map(), bindings: decide(config, world, NO_OVERRIDES) };
+}
+
+const stance = (profile: string, settings?: string) => stanceOf(sceneOf(profile, settings), LINK);
+
+describe('explain', () => {
+  const verdicts = (profile: string, what: string) => {
+    const now = stance(profile);
+    const answers = explain({ what: parseWhat(what, now.config.services), direction: 'in' }, now);
+    return answers.map(({ ruling, traffic }) => `${ruling.verdict} ${describeWhat(traffic)}`);
+  };
+
+  test('cuts a range where the rules do', () => {
+    expect(verdicts('allow: [10-20/tcp]\ndeny: [{ port: 15/tcp, action: reject }]', '5-25/tcp')).toEqual([
+      'drop 5-9/tcp, 21-25/tcp',
+      'accept 10-14/tcp, 16-20/tcp',
+      'reject 15/tcp',
+    ]);
+  });
+
+  test("sends a service's packets where it expects them, in the family that it has", () => {
+    expect(verdicts('allow: [mdns]', 'mdns')).toEqual(['accept 5353/udp']);
+    expect(verdicts('allow: [mdns]', '5353/udp')).toEqual(['drop 5353/udp']);
+    expect(verdicts('allow: []', 'dhcpv6-client')).toEqual(['accept 546/udp']);
+  });
+});
+
+describe('--dry-run', () => {
+  const changes = (before: ReturnType<typeof stance>, after: ReturnType<typeof stance>) =>
+    changesBetween(before, after).map(({ change, direction, what }) => `${change} ${direction} ${what}`);
+
+  test.each([
+    ['allow: [ssh]', 'allow: [22/tcp]', []],
+    ['incoming: accept', 'incoming: accept\nallow: [ssh]', []],
+    ['incoming: drop', 'incoming: reject', []],
+    ['allow: [8000-8100/tcp]', 'allow: [8000-8050/tcp]', ['closes in 8051-8100/tcp']],
+    ['allow: [22/tcp]', 'allow: [{ port: 22/tcp, from: lan }]', ['closes in 22/tcp, in part']],
+    ['allow: [ssh]', 'allow: [ssh]\ndeny: [{ from: 192.0.2.7 }]', ['closes in everything from 192.0.2.7']],
+    ['allow: [22/tcp]\ndeny: [22/tcp]', 'allow: [22/tcp]', ['opens in 22/tcp']],
+    ['allow: []', 'outgoing: drop', ['closes out everything that no rule decides']],
+    ['allow: []', 'port-forwards: [{ port: 80/tcp, to-port: 8080 }]', ['opens in 80/tcp']],
+    ['allow: []', 'forward: [home]', ['opens forward to home']],
+    ['nft: tcp dport 1 accept', 'allow: []', ['changes in removes nft tcp dport 1 accept']],
+  ])('from %j to %j', (before, after, expected) => {
+    expect(changes(stance(before), stance(after))).toEqual(expected);
+  });
+
+  test('sees a set gain a member while the rules stay', () => {
+    const withSet = (members: string) =>
+      stance(
+        'allow: [{ port: 22/tcp, from: pals }]',
+        `default: mine\nsets: { pals: [192.0.2.1, 192.0.2.3, 192.0.2.5${members}] }`,
+      );
+    expect(changes(withSet(''), withSet(', 192.0.2.9'))).toEqual(['opens in 22/tcp from pals']);
+  });
+});
+
+const ENTRIES = `networks:
+  - { connection: Attic, zone: home }
+  - { connection: Office, zone: work }
+  - { connection: Attic-5G, session: unlocked, zone: home }
+  - { interface: tailscale0, zone: trusted }
+  - { type: wifi, zone: block }
+  - { connection: "Attic*", zone: mine }`;
+
+test('why tells of the entries that came close, and not of the others', () => {
+  const { config, world, bindings } = sceneOf('allow: []', ENTRIES);
+  expect(
+    nearMisses(config, LINK, world, bindings[0]).map(({ origin, reason }) => `${origin?.line}: ${reason}`),
+  ).toEqual([
+    '2: connection is "Attic-5G", not "Attic"',
+    '4: session is locked, not unlocked',
+    '7: it matches, but an earlier entry comes first',
+  ]);
+});
+
+test('networks gives the zone of a connection, and the entries that could come first', () => {
+  const { config, world } = sceneOf('allow: []', ENTRIES);
+  expect(prospectOf(config, ATTIC, undefined, world)).toMatchObject({
+    zone: 'block',
+    unless: [{ zone: 'home', condition: 'session unlocked' }],
+  });
+  expect(prospectOf(config, { ...ATTIC, name: 'x', type: 'tun' }, 'tailscale0', world)).toMatchObject({
+    zone: 'trusted',
+    unless: [],
+  });
+});
+
+describe('blocked', () => {
+  const refusal = (port: number, sender: string, zone = 'mine') => ({
+    interface: 'wlan0',
+    zone,
+    sender,
+    protocol: 6,
+    port,
+    packets: 2,
+    last: '2026-01-01T00:00:00.000Z',
+  });
+
+  test('makes one line of a scan, and one of a port that many try', () => {
+    const scan = Array.from({ length: 500 }, (_, port) => refusal(port + 1, '192.168.1.66'));
+    const crowd = [1, 2, 3, 4].map((host) => refusal(22, `192.168.1.${host}`));
+    expect(groupRefusals([...scan, ...crowd], sceneOf('allow: []'))).toMatchObject([
+      { what: '500 ports', packets: 1000, allow: null },
+      { what: '22/tcp', service: 'ssh', packets: 8, allow: 'zone allow 22/tcp --from lan --for 1h' },
+    ]);
+  });
+
+  test('offers no command for what another zone refused', () => {
+    expect(groupRefusals([refusal(22, '192.168.1.1', 'public')], sceneOf('allow: []'))).toMatchObject([
+      { allow: null },
+    ]);
+  });
+});
+
+test('exposed minds the family, the device and the senders', () => {
+  const listeners =
+    parseSockets(`udp UNCONN 0 0 0.0.0.0%virbr0:67 0.0.0.0:* ino:1 sk:1 cgroup:/system.slice/libvirtd.service <->
+udp UNCONN 0 0 0.0.0.0:5353 0.0.0.0:* users:(("avahi-daemon",pid=5,fd=12)) ino:2
+tcp LISTEN 0 128 [::]:22 [::]:* users:(("sshd",pid=7,fd=4)) ino:3 v6only:1 <->
+tcp LISTEN 0 128 [::ffff:127.0.0.1]:80 *:* ino:4
+tcp LISTEN 0 128 *:443 *:* ino:5`);
+  const now = stance('allow: [dhcp, mdns, http, { service: [ssh, https], from: 192.0.2.7 }]');
+  expect(
+    exposures(listeners, [now]).map(({ what, program, interfaces: [on] }) => [what, program, on.reachable, on.from]),
+  ).toEqual([
+    ['22/tcp', 'sshd', false, []],
+    ['67/udp', 'libvirtd.service', false, []],
+    ['80/tcp', null, false, []],
+    ['443/tcp', null, true, ['192.0.2.7']],
+    ['5353/udp', 'avahi-daemon', true, []],
+  ]);
+});
