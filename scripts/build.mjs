@@ -4,6 +4,7 @@ import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build, transform } from 'esbuild';
 import { writeManuals } from './manuals.mjs';
+import { deferred } from './deferred.mjs';
 import { notices } from './notices.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
@@ -21,6 +22,7 @@ const bundle = await build({
   // koffi is native. The others are loaders of cosmiconfig for executable configuration, which is never loaded.
   external: ['koffi', 'typescript', 'js-yaml', 'import-fresh', 'parse-json'],
   define: { 'import.meta.url': 'moduleUrl' },
+  plugins: [deferred],
   metafile: true,
   write: false,
 });

@@ -42,8 +42,10 @@ async function main(args: string[]): Promise<void> {
     .configureOutput({ outputError: (text, write) => write(printableLines(text)) })
     .showHelpAfterError('Run "zone --help".')
     .addHelpText('after', '\nExample:\n  zone switch home --remember');
-  for (const definition of COMMANDS) register(program, definition);
-  await program.parseAsync(args.length === 0 || args[0] === '--json' ? ['status', ...args] : args, { from: 'user' });
+  const words = args.length === 0 || args[0] === '--json' ? ['status', ...args] : args;
+  const named = COMMANDS.filter(({ name }) => name === words[0]);
+  for (const definition of named.length > 0 ? named : COMMANDS) register(program, definition);
+  await program.parseAsync(words, { from: 'user' });
 }
 
 // "zone log | head" is no error.

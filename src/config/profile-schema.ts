@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { quoted } from '../text.ts';
 import { allAddresses, parseAddressList, toAddresses } from './addresses.ts';
 import { Problem } from './diagnostic.ts';

@@ -1,5 +1,5 @@
 import { validateDetailed } from 'node-cron';
-import { z } from 'zod';
+import * as z from 'zod';
 import { quoted } from '../text.ts';
 import { allAddresses, parseIpRange, parseMac, parseMember } from './addresses.ts';
 import { Problem } from './diagnostic.ts';

@@ -1,5 +1,5 @@
 // The building blocks of the file schemas, and the way from zod's issues to located diagnostics.
-import { z } from 'zod';
+import * as z from 'zod';
 import { quoted } from '../text.ts';
 import { type Diagnostic, error, Problem } from './diagnostic.ts';
 import type { Document, Path } from './document.ts';

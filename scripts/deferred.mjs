@@ -1,0 +1,25 @@
+// Libraries load these as they start, though hardly any command uses them. Together they are a fifth of its time.
+const DEFERRED = /^(node:child_process|assert|jsbi|long)$/;
+const EAGER_LOADERS = /node_modules\/(commander|dbus-next|@nornagon\/put)\//;
+
+const standIn = (name) => `
+  const real = () => require(${JSON.stringify(name)});
+  module.exports = new Proxy(function () {}, {
+    get: (_, key) => real()[key],
+    apply: (_, self, args) => real().apply(self, args),
+    construct: (_, args) => new (real())(...args),
+  });`;
+
+/** An esbuild plugin that loads them on first use instead. */
+export const deferred = {
+  name: 'deferred',
+  setup(build) {
+    build.onResolve({ filter: DEFERRED }, ({ path, importer, resolveDir }) =>
+      EAGER_LOADERS.test(importer) ? { path, namespace: 'deferred', pluginData: resolveDir } : undefined,
+    );
+    build.onLoad({ filter: /./, namespace: 'deferred' }, ({ path, pluginData }) => ({
+      contents: standIn(path),
+      resolveDir: pluginData,
+    }));
+  },
+};
