@@ -43,9 +43,11 @@ export function refuseInclude(text: string): void {
 }
 
 /** Rules for one chain, each on one line. */
-export function parseRawRules(source: string): string[] {
-  return splitStatements(source).map(({ text }) => {
+export function parseRawRules(source: string): Statement[] {
+  // Text of several lines stands in a YAML block, which starts on the line after its "|".
+  const start = source.includes('\n') ? 1 : 0;
+  return splitStatements(source).map(({ text, line }) => {
     refuseInclude(text);
-    return text.replace(/\\?\n/g, ' ');
+    return { text: text.replace(/\\?\n/g, ' '), line: start + line };
   });
 }

@@ -5,7 +5,7 @@ import { Problem } from './diagnostic.ts';
 import { formatRange, parseIp } from './ip.ts';
 import type { Addresses, Direction, Match, PortForward, Ports, Rate, Verdict } from './model.ts';
 import { foldName, parseKnownName } from './names.ts';
-import { parseRawRules } from './nft-text.ts';
+import { parseRawRules, type Statement } from './nft-text.ts';
 import {
   PORT_PROTOCOLS,
   PROTOCOLS,
@@ -41,7 +41,7 @@ export interface WrittenProfile {
   forward?: string[];
   masquerade?: boolean;
   'port-forwards'?: WrittenForward[];
-  nft?: string[][] | { input?: string[][]; output?: string[][]; forward?: string[][] };
+  nft?: Statement[][] | { input?: Statement[][]; output?: Statement[][]; forward?: Statement[][] };
   table?: string[];
 }
 

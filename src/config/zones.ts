@@ -5,6 +5,7 @@ import type { Document, Path } from './document.ts';
 import type { Files } from './files.ts';
 import type { RawRule, Rule, TableFile, Verdict, Zone } from './model.ts';
 import { foldName } from './names.ts';
+import type { Statement } from './nft-text.ts';
 import { profileSchema, type WrittenProfile } from './profile-schema.ts';
 import { loadTableFile } from './table-file.ts';
 import { type Names, validate } from './validate.ts';
@@ -20,16 +21,14 @@ interface Layer {
 }
 
 function rawRules({ document, written: { nft = [] } }: Layer): RawRule[] {
-  const rulesAt = (path: Path, direction: RawRule['direction'], items: string[][] = []): RawRule[] =>
+  const rulesAt = (path: Path, direction: RawRule['direction'], items: Statement[][] = []): RawRule[] =>
     items.flatMap((texts, index) => {
       const origin = document.locate([...path, index]);
-      // Several rules in one value stand in a block, which starts on the line after its "|".
-      const lineOf = (offset: number): number => origin.line + (texts.length > 1 ? offset + 1 : 0);
-      return texts.map((text, offset) => ({
+      return texts.map(({ text, line }) => ({
         kind: 'raw',
         direction,
         text,
-        origin: { ...origin, line: lineOf(offset) },
+        origin: { ...origin, line: origin.line + line },
       }));
     });
   if (Array.isArray(nft)) return rulesAt(['nft'], 'in', nft);

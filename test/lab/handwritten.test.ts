@@ -152,8 +152,7 @@ test.each([
   expect(new Set(await complaintsAbout(files))).toEqual(new Set([`${place} nft`]));
 });
 
-// Rules are counted instead of lines.
-test.fails("nft's complaint points at the line in a block with comments", async () => {
+test("nft's complaint points at the line in a block with comments", async () => {
   const files = { 'profiles/bad.yaml': 'nft: |\n  # first\n\n  counter\n  jump nowhere\n' };
   expect(await complaintsAbout(files)).toEqual(['bad.yaml:5 nft']);
 });
