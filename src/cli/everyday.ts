@@ -67,6 +67,7 @@ export const EVERYDAY: Definition[] = [
       { syntax: '--to <address>', help: "the receiver's IP address" },
       { syntax: '--source-port <port>', help: "the sender's port" },
       { syntax: '--outgoing', help: 'a packet that this machine sends' },
+      { syntax: '--published', help: 'to a port that a container engine publishes' },
       ZONE,
       CONFIG,
       JSON_OUTPUT,

@@ -22,6 +22,7 @@ interface Options extends JsonOption, SceneOptions {
   to?: string;
   sourcePort?: string;
   outgoing?: boolean;
+  published?: boolean;
 }
 
 const VERDICT_STYLES = { accept: 'green', drop: 'red', reject: 'red' } as const;
@@ -43,9 +44,11 @@ function parseHost(option: string, text: string | undefined): Range | undefined 
 function parseQuestion(what: string, options: Options, config: Config): Question {
   const [from, to] = [parseHost('--from', options.from), parseHost('--to', options.to)];
   if (from && to && from.family !== to.family) throw new Failure('--from and --to must both be IPv4 or IPv6', 'usage');
+  if (options.published && options.outgoing) throw new Failure('--published cannot go with --outgoing', 'usage');
   return {
     what: parseTraffic(what, config),
     direction: options.outgoing ? 'out' : 'in',
+    published: options.published,
     from,
     to,
     sourcePort: options.sourcePort === undefined ? undefined : parsePortNumber(options.sourcePort),
@@ -62,6 +65,8 @@ function placeOf(world: World, { interface: name, zone }: Options): Place {
 
 function reasonFor({ ruling: { by, rule, verdict }, packet }: Answer): string {
   if (rule) return describeRule(rule);
+  if (by === 'policy' && verdict === 'accept' && packet.published)
+    return 'no rule matches, and the zone lets it through';
   const reasons = {
     rule: '',
     policy: `no rule matches, and ${packet.direction === 'in' ? 'incoming' : 'outgoing'} is ${verdict}`,

@@ -12,6 +12,7 @@ export interface Question {
   to?: Range;
   sourcePort?: number;
   senderMac?: string;
+  published?: boolean;
 }
 
 /** Traffic that shares a fate, and one packet of it. */

@@ -47,7 +47,10 @@ function reachOn(group: Entrance[], stance: Stance): Reach {
       (each) =>
         !isLoopback(each) && (each.device ?? stance.name) === stance.name && (each.zone ?? stance.zone) === stance.zone,
     )
-    .map(({ ports, families, address }) => reachOf(ports, families.filter(hasFamily), parseIp(address ?? ''), stance));
+    .map(({ ports, families, address = '', target, program, zone }) => {
+      const published = !!target && !program && !zone;
+      return reachOf({ ports, families: families.filter(hasFamily), address: parseIp(address), published }, stance);
+    });
   const open = reaches.filter(({ reachable }) => reachable);
   return {
     reachable: open.length > 0,

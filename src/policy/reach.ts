@@ -28,8 +28,16 @@ export function rulingsOn(match: Match, stance: Stance): Ruling[] {
     .map((packet) => rulingOn(stance, packet));
 }
 
-/** `address` is the one that is listened on, if it is not every one. */
-export function reachOf(ports: Ports, families: Family[], address: Range | undefined, stance: Stance): Reach {
+export interface Target {
+  ports: Ports;
+  families: Family[];
+  /** The one that is listened on, if it is not every one. */
+  address?: Range;
+  /** By a container engine's NAT. */
+  published?: boolean;
+}
+
+export function reachOf({ ports, families, address, published }: Target, stance: Stance): Reach {
   const inbound = matchesIn(stance).filter(({ direction }) => direction !== 'out');
   const pieces = piecesOf(ports, trafficIn(inbound, stance.config));
   const packetsFor = (match: Match): Packet[] =>
@@ -37,7 +45,8 @@ export function reachOf(ports: Ports, families: Family[], address: Range | undef
       .filter(({ traffic }) => traffic.kind !== 'ports' || (traffic.first <= ports.last && ports.first <= traffic.last))
       .flatMap(({ to }) => endsFor(match, to, stance, (set) => someMembers(stance, set)))
       .filter(({ from }) => families.includes(from.family))
-      .flatMap((ends) => pieces.flatMap((piece) => packetsOf(piece, { ...ends, to: address ?? ends.to })));
+      .flatMap((ends) => pieces.flatMap((piece) => packetsOf(piece, { ...ends, to: address ?? ends.to })))
+      .map((packet) => ({ ...packet, published }));
   const rulings = [{ what: [ports] }, ...inbound].flatMap(packetsFor).map((packet) => {
     const ruling = rulingOn(stance, packet);
     const opening =

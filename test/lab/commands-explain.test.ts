@@ -18,6 +18,7 @@ test('explain names the line, and blocked gives the command that opens the port'
     assumed: false,
   });
   expect(await explain('ssh', '--zone', 'work')).toMatchObject({ verdict: 'drop', certain: false, raw: [{ line: 1 }] });
+  expect(await explain('ssh', '--zone', 'work', '--published')).toMatchObject({ verdict: 'drop', certain: true });
   expect(await explain('ssh', '--outgoing')).toMatchObject({ verdict: 'accept', to: '10.77.1.11' });
   expect(await lab.zone.run('explain', 'ssh')).toMatch(
     /^drop: 22\/tcp from 10.77.1.11 on eth0.*assumed to be a neighbour/s,
