@@ -24,6 +24,11 @@ export function shellWord(text: string): string {
   return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${printable(text).replaceAll("'", `'\\''`)}'`;
 }
 
+/** A network's name in the form in which two that look the same are the same. */
+export function comparable(name: string): string {
+  return name.normalize('NFC').replaceAll('\u00a0', ' ');
+}
+
 /** Whether `text` fits `pattern`, in which only `*` is special. It never backtracks, so no name can stall it. */
 export function globMatches(pattern: string, text: string): boolean {
   const [head = '', ...rest] = pattern.split('*');

@@ -1,6 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 import { Problem } from './diagnostic.ts';
 
+/** A UTF-8 letter means a damaged UTF-8 file, and a run of high bytes another script's code page. */
+const NOT_LATIN_1 = /[\xc2-\xc5][\x80-\xbf]|[\x80-\xff]{3}/;
+
 export interface Decoded {
   /** With "\n" line ends and no byte-order mark. */
   text: string;
@@ -22,8 +25,10 @@ export function decode(bytes: Buffer): Decoded {
     throw new Problem('bad-encoding', 'this is not text in UTF-8, UTF-16 or Latin-1', 'Save the file as UTF-8.');
   }
   if (encoding !== 'windows-1252') return { text };
-  const lines = bytes.toString('latin1').split(/\r\n?|\n/);
-  return { text, guessedAtLine: lines.findIndex((line) => !isUtf8(Buffer.from(line, 'latin1'))) + 1 };
+  const raw = bytes.toString('latin1');
+  const line = raw.split(/\r\n?|\n/).findIndex((each) => !isUtf8(Buffer.from(each, 'latin1'))) + 1;
+  if (!NOT_LATIN_1.test(raw)) return { text, guessedAtLine: line };
+  throw new Problem('bad-encoding', `line ${line} is neither UTF-8 nor Latin-1`, 'Save the file as UTF-8.');
 }
 
 /** Text in the encoding and with the line ends that a file had. Latin-1 becomes UTF-8, which can hold any name. */

@@ -124,6 +124,19 @@ export function parseDocument(file: string, text: string, diagnostics: Diagnosti
     return line > 0 ? { file, line, column: col } : topOf(file);
   };
   try {
+    const pasted = /^(?: *|[ \w-]*[:-])\u00a0/m.exec(text);
+    if (pasted) {
+      const line = text.slice(0, pasted.index + pasted[0].length).split('\n').length;
+      diagnostics.push(
+        error(
+          { file, line, column: 1 },
+          'syntax',
+          'this line has a no-break space',
+          'Type it again with plain spaces.',
+        ),
+      );
+      return undefined;
+    }
     const composer = new Composer({ schema: 'failsafe', uniqueKeys: false, resolveKnownTags: false });
     const [first, ...others] = composer.compose(shallowTokens(text, lines), true, text.length);
     const second = others.find(({ contents }) => !isScalar(contents) || contents.value);

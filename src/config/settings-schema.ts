@@ -1,6 +1,6 @@
 import { validateDetailed } from 'node-cron';
 import * as z from 'zod';
-import { quoted } from '../text.ts';
+import { comparable, quoted } from '../text.ts';
 import { allAddresses, parseIpRange, parseMac, parseMember } from './addresses.ts';
 import { Problem } from './diagnostic.ts';
 import { formatRange, type Range } from './ip.ts';
@@ -75,7 +75,7 @@ function parseReplies(text: string): Ports[] {
 }
 
 function entrySchema(names: Names): z.ZodType<Omit<Entry, 'origin'>> {
-  const texts = some(scalar((text) => text.normalize('NFC')));
+  const texts = some(scalar(comparable));
   const aliased = (what: string, words: string[]): z.ZodType<string[]> =>
     some(scalar((text) => parseWord(what, ALIASES.get(foldName(text)) ?? text, words)).meta({ examples: words }));
   return keyed({

@@ -1,5 +1,6 @@
 import { shortPlace } from '../config/diagnostic.ts';
 import type { Config, Entry } from '../config/model.ts';
+import { foldName } from '../config/names.ts';
 import { globMatches, quoted } from '../text.ts';
 import { keysOf, namesConnection, testEntry, testKey } from './match.ts';
 import { type Link, type ManualSwitch, type Opening, type Overrides, UNMANAGED_VISIT, type World } from './world.ts';
@@ -78,7 +79,7 @@ function choose(config: Config, link: Link, world: World, overrides: Overrides):
 
   const connection = link.doubt || link.moved ? undefined : link.connection;
   if (connection?.zone && !config.entries.some((entry) => namesConnection(entry, link, world))) {
-    const zone = connection.zone.toLowerCase().normalize('NFC');
+    const zone = foldName(connection.zone);
     if (config.zones.has(zone)) return { zone, source: 'networkmanager', reason: "NetworkManager's connection.zone" };
     return byDefault(whyDefault(config, link, world));
   }

@@ -2,7 +2,7 @@
 import { type Diagnostic, shortPlace, topOf, warning } from '../config/diagnostic.ts';
 import type { Config, Entry, Zone } from '../config/model.ts';
 import { foldName, suggestion } from '../config/names.ts';
-import { globMatches, quoted } from '../text.ts';
+import { comparable, globMatches, quoted } from '../text.ts';
 import { addressesIn, isPermissive, typedRules } from './rules.ts';
 import { entryCovers, ruleCovers } from './shadows.ts';
 import { type Connection, isOpenWifi } from './world.ts';
@@ -118,7 +118,7 @@ function openDefault({ zones, defaultZone, defaultOrigin }: Config): Diagnostic[
 }
 
 function unknownConnections({ when, origin }: Entry, saved: Connection[]): Diagnostic[] {
-  const names = saved.map(({ name }) => name.normalize('NFC'));
+  const names = saved.map(({ name }) => comparable(name));
   const strangers = [
     ...(when.connection ?? []).filter((pattern) => !names.some((name) => globMatches(pattern, name))),
     ...(when.uuid ?? []).filter((uuid) => !saved.some((each) => each.uuid === uuid)),
@@ -135,7 +135,7 @@ function unknownConnections({ when, origin }: Entry, saved: Connection[]): Diagn
 
 function couldMatch({ when }: Entry, { name, uuid, ssid, type, security }: Connection): boolean {
   const fits = (wanted: string[] | undefined, fact: string | undefined): boolean =>
-    wanted?.some((pattern) => fact !== undefined && globMatches(pattern, fact.normalize('NFC'))) ?? true;
+    wanted?.some((pattern) => fact !== undefined && globMatches(pattern, comparable(fact))) ?? true;
   return (
     fits(when.connection, name) &&
     fits(when.uuid, uuid) &&

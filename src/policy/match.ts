@@ -1,6 +1,6 @@
 import { covers, parseIp, parseRange } from '../config/ip.ts';
 import type { Conditions, Entry, Window } from '../config/model.ts';
-import { globMatches } from '../text.ts';
+import { comparable, globMatches } from '../text.ts';
 import type { Link, World } from './world.ts';
 
 export type Key = keyof Conditions;
@@ -56,7 +56,7 @@ export function factsFor(key: Key, link: Link, world: World): string[] {
 
 function fits(key: Key, wanted: string, fact: string): boolean {
   if (key === 'subnet') return covers(parseRange(wanted), parseIp(fact.replace(/\/.*/, '')));
-  if (key === 'connection' || key === 'ssid') return globMatches(wanted, fact.normalize('NFC'));
+  if (key === 'connection' || key === 'ssid') return globMatches(wanted, comparable(fact));
   return key === 'interface' ? globMatches(wanted, fact) : wanted === fact;
 }
 

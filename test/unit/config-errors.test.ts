@@ -61,6 +61,9 @@ test.each([
   ['deny: [ssh]\ndeny: [http]', 'duplicate-key', 'twice'],
   ['allow: [ssh]\n---\ndeny: [ssh]', 'syntax', 'second document'],
   ['allow:\n\t- ssh', 'syntax', 'indent'],
+  ['allow:\u00a0[ssh]', 'syntax', 'no-break space'],
+  [Buffer.from([0x23, 0xc4, 0xee, 0xec]), 'bad-encoding', 'line 1'],
+  [Buffer.concat([Buffer.from('# é\n#'), Buffer.from([0xe9])]), 'bad-encoding', 'line 2'],
   ['nft: "accept } chain x {"', 'bad-nft', 'stray'],
   ['table: nowhere.nft', 'missing-file', 'nowhere.nft'],
 ])('the profile %j is refused', (text, code, cause) => {

@@ -21,6 +21,7 @@ test.each([
   ['big-endian UTF-16', Buffer.from(`\ufeff${CONFIG}`, 'utf16le').swap16()],
   ['UTF-16 with no mark', Buffer.from(CONFIG, 'utf16le')],
   ['Latin-1', Buffer.from(CONFIG, 'latin1')],
+  ['a no-break space', CONFIG.replace('é Z', 'é\u00a0Z')],
   ['CRLF', CONFIG.replaceAll('\n', '\r\n')],
   ['CR', CONFIG.replaceAll('\n', '\r')],
   ['decomposed accents', CONFIG.normalize('NFD')],
