@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { formatDiagnostic } from '../config/diagnostic.ts';
 import type { Config } from '../config/model.ts';
 import { writeGuard } from '../daemon/guard.ts';
 import { EXIT, Failure } from '../failure.ts';
@@ -15,6 +16,7 @@ import {
 import { bootLinks, copied, type Entry, LOCAL, manifest, RECEIPT } from '../install/manifest.ts';
 import { serviceNode } from '../install/node.ts';
 import { sshLoginOf, zoneThatCuts } from '../install/ssh.ts';
+import { dryRun, hasHandwrittenNft } from '../nftables/dry-run.ts';
 import { CONFIG_DIR, packageRoot } from '../paths.ts';
 import { runProgramSync } from '../system/programs.ts';
 import { print, printError } from './support/output.ts';
@@ -32,7 +34,7 @@ export async function run(_args: string[], { start = true, force = false }: Inst
   requireRoot('install zone');
   // The package's own program only finishes what dpkg began.
   const entries = runsFromDeb() ? undefined : localEntries();
-  const config = await configInFiles();
+  const config = await loadableConfig();
   if (!force) await spareSshLogin(config);
   if (start) requireMeansToStart();
 
@@ -68,6 +70,14 @@ function requireMeansToStart(): void {
     throw new Failure('systemd is not running. Install with --no-start, then run "zone daemon" in your own way.');
   }
   if (!runProgramSync('nft', ['--version']).ok) throw new Failure('the nft program is missing; install nftables');
+}
+
+/** Rules that nft refuses would make a guard that cannot load. */
+async function loadableConfig(): Promise<Config> {
+  const config = await configInFiles();
+  const refusals = (hasHandwrittenNft(config) && dryRun(config)) || [];
+  if (refusals.length === 0) return config;
+  throw new Failure(`the configuration cannot be used:\n${refusals.map(formatDiagnostic).join('\n')}`);
 }
 
 async function spareSshLogin(config: Config): Promise<void> {

@@ -8,7 +8,7 @@ import { bootLinks, LOCAL, manifest, RECEIPT, UNITS } from '../install/manifest.
 import { openBackend } from '../nftables/backend.ts';
 import { Firewall } from '../nftables/firewall.ts';
 import { CONFIG_DIR, LOG_DIR, packageRoot, RUN_DIR, STATE_DIR } from '../paths.ts';
-import { tryLock } from '../system/lock.ts';
+import { isHeldByDaemon, tryLock } from '../system/lock.ts';
 import { runProgramSync } from '../system/programs.ts';
 import { print } from './support/output.ts';
 
@@ -35,8 +35,10 @@ export async function run(): Promise<number> {
   return EXIT.done;
 }
 
+/** The hook may be at work, or the stopped daemon's sentinel. */
 async function takeLock(): Promise<void> {
   for (const giveUp = performance.now() + LOCK_PATIENCE_MS; tryLock('command') === undefined; await delay(20)) {
-    if (performance.now() > giveUp) throw new Failure('a zone daemon is still running; stop it, then run this again');
+    if (performance.now() > giveUp && isHeldByDaemon())
+      throw new Failure('a zone daemon is still running; stop it, then run this again');
   }
 }

@@ -25,7 +25,7 @@ test('lintian finds no error', async () => {
   expect(report).not.toMatch(/^E: /m);
 });
 
-test("the package holds units, hook, policies and notices in Debian's places", async () => {
+test("the package holds units, hook, policies, manuals, completions and notices in Debian's places", async () => {
   const listing = await onHost(scratch, 'dpkg-deb --fsys-tarfile debs/1/zone-switcher_*.deb | tar -t');
   expect(listing.split('\n')).toEqual(
     expect.arrayContaining([
@@ -33,6 +33,12 @@ test("the package holds units, hook, policies and notices in Debian's places", a
       './lib/systemd/system/zone-guard.service',
       './usr/bin/zone',
       './usr/lib/NetworkManager/dispatcher.d/pre-up.d/90-zone',
+      './usr/lib/systemd/user/zone-notify.service',
+      './usr/share/bash-completion/completions/zone',
+      './usr/share/fish/vendor_completions.d/zone.fish',
+      './usr/share/man/man1/zone.1.gz',
+      './usr/share/man/man5/zone.5.gz',
+      './usr/share/zsh/vendor-completions/_zone',
       './usr/share/dbus-1/system.d/org.zoneswitcher.Zone1.conf',
       './usr/share/doc/zone-switcher/NOTICES.gz',
       './usr/share/polkit-1/actions/org.zoneswitcher.policy',

@@ -60,6 +60,10 @@ describe('zone install on Debian 12, with a Node that belongs to a user', () => 
     await machine.write('/etc/zone/config.yaml', 'default: pubic\n');
     const broken = await machine.attempt([...FROM_CHECKOUT, 'install']);
     expect(broken).toMatchObject({ code: 1, stderr: expect.stringContaining('/etc/zone/config.yaml:1:') });
+    await machine.sh('rm /etc/zone/config.yaml');
+    await machine.write('/etc/zone/profiles/public.yaml', 'nft:\n  input: [tcp dport 80 acept]\n');
+    const refused = await machine.attempt([...FROM_CHECKOUT, 'install']);
+    expect(refused).toMatchObject({ code: 1, stderr: expect.stringMatching(/public.yaml:2:.*nft refuses/) });
     await machine.sh('rm -r /etc/zone');
     expect((await machine.attempt([...FROM_CHECKOUT, 'install'], { user: 'dev' })).code).toBe(4);
     expect((await files(machine)).filter((path) => !before.has(path))).toEqual([]);
@@ -95,6 +99,11 @@ describe('zone install on Debian 12, with a Node that belongs to a user', () => 
   });
 
   test('zone uninstall leaves only the configuration and the log', async () => {
+    await machine.write('/etc/zone/profiles/mine.nft', 'table inet mine {\n}\n');
+    await machine.sh('echo "table: mine.nft" >>/etc/zone/profiles/public.yaml');
+    await machine.zone.run('reload');
+    await machine.join('cafe');
+    expect(await machine.sh('nft list tables')).toContain('inet mine');
     await machine.zone.run('uninstall');
     const after = await files(machine);
     expect(after.filter((path) => !before.has(path) && !/^\/(etc|var\/log)\/zone\b/.test(path))).toEqual([]);

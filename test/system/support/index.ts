@@ -65,7 +65,7 @@ export async function expectNoUnprotectedMoment(machine: Machine, work: () => Pr
 
 /** The control for `expectNoUnprotectedMoment`: without the firewall, its refused stream does get in. */
 export async function expectNoFirewall(machine: Machine): Promise<void> {
-  expect(await machine.run(['nft', 'list', 'tables'])).not.toContain('zone');
+  expect(await machine.run(['nft', 'list', 'tables'])).toBe('');
   const packets = await machine.stream(NEVER_OPEN);
   await packets.more('received');
   await packets.stop();
