@@ -46,10 +46,10 @@ export class Link {
   /** Moves to a network as Wi-Fi does: its profile replaces the active one. Returns once that is activated. */
   async join(network: Network): Promise<void> {
     await this.plug(network);
-    await this.#laptop.run(['nmcli', '--wait', '30', 'connection', 'up', 'uuid', network.uuid, 'ifname', this.name]);
+    await this.#laptop.run(['nmcli', '--wait', '90', 'connection', 'up', 'uuid', network.uuid, 'ifname', this.name]);
   }
 
   async leave(): Promise<void> {
-    await this.#laptop.run(['nmcli', '--wait', '30', 'device', 'disconnect', this.name]);
+    await this.#laptop.run(['nmcli', '--wait', '90', 'device', 'disconnect', this.name]);
   }
 }

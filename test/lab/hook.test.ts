@@ -1,0 +1,47 @@
+import { expect, test } from 'vitest';
+import { startAtHome, startLab, watchForLeaks } from './support/index.ts';
+
+test('without the service, the hook alone keeps zones right', async () => {
+  const lab = await startLab({ daemon: false });
+  const expectNoLeak = await watchForLeaks(lab, lab.cafe);
+  for (let move = 0; move < 3; move++) {
+    await lab.eth0.join(lab.home);
+    expect(await lab.home.probe('8080/tcp')).toBe('open');
+    await lab.eth0.join(lab.cafe);
+  }
+  expect(await lab.zone.switches()).toEqual(Array(3).fill(['public -> home', 'home -> public']).flat());
+  expect((await lab.zone.attempt(['status'])).code).toBe(3);
+  await expectNoLeak();
+});
+
+test('without the hook, the daemon alone keeps zones right', async () => {
+  const lab = await startAtHome({ hook: false });
+  await lab.eth0.join(lab.cafe);
+  await lab.zone.becomes('public');
+  expect(await lab.cafe.probe('8080/tcp')).toBe('dropped');
+  expect(await lab.zone.switches()).toEqual(['public -> home', 'home -> public']);
+});
+
+test('a daemon that starts after the hook has switched does not switch or log again', async () => {
+  const lab = await startAtHome({ daemon: false });
+  const neighbour = await lab.home.connect(8080);
+  await lab.zone.startDaemon();
+  await lab.zone.run('sync');
+  expect(await neighbour.echoes()).toBe(true);
+  expect(await lab.zone.switches()).toEqual(['public -> home']);
+});
+
+test('a program that hangs does not hold up the network: the hook gives up and loads the guard', async () => {
+  const lab = await startAtHome({ daemon: false });
+  const stranger = await lab.cafe.stream(8080);
+  await lab.sh(
+    'zone=$(command -v zone); rm "$zone"; printf "#!/bin/sh\\nexec sleep 600\\n" >"$zone"; chmod 755 "$zone"',
+  );
+
+  await lab.eth0.join(lab.cafe);
+  await stranger.more('sent');
+  expect(await lab.tables()).toContain('inet zone_guard');
+  expect((await stranger.counts()).received).toBe(0);
+  await lab.run(['nft', 'flush', 'ruleset']);
+  await stranger.more('received');
+});

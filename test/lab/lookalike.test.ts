@@ -1,0 +1,149 @@
+// Networks that pass for home: the same profile, the same addresses or the same SSID.
+import { expect, test } from 'vitest';
+import { type Lab, portBecomes, startAtHome, startLab, Wifi, watchForLeaks } from './support/index.ts';
+
+const HOME_GATEWAY = '02:00:00:00:77:01';
+
+function networks(...entries: object[]): Record<string, string> {
+  return { 'config.yaml': JSON.stringify({ networks: entries }) };
+}
+
+const PINNED = networks({ connection: 'home', 'gateway-mac': HOME_GATEWAY, zone: 'home' });
+
+function activation(lab: Lab): Promise<string> {
+  return lab.run(['nmcli', '--get-values', 'GENERAL.CON-PATH', 'device', 'show', 'eth0']);
+}
+
+test.for([
+  { profile: 'pinned', files: PINNED },
+  { profile: 'unpinned', files: {} },
+])("a cable swapped within NetworkManager's grace gets no trust from a $profile profile", async ({ files }) => {
+  const lab = await startAtHome({ files });
+  const twin = await lab.addNetwork('twin', { lookalikeOf: lab.home });
+  const expectNoLeak = await watchForLeaks(lab, twin);
+  const before = await activation(lab);
+
+  await lab.eth0.unplug();
+  // A real link takes a second or more to come up; a veth takes no time at all.
+  await lab.zone.becomes('public');
+  await lab.eth0.plug(twin);
+  await expect.poll(() => twin.probeFromLaptop('80/udp'), { timeout: 60_000 }).toBe('open');
+  await lab.zone.run('sync');
+  expect(await activation(lab), 'NetworkManager must have noticed nothing').toBe(before);
+  await expectNoLeak();
+
+  await lab.eth0.unplug();
+  await lab.eth0.plug(lab.home);
+  await portBecomes(lab.home, 'open');
+});
+
+test('a manual switch does not follow a swapped cable', async () => {
+  const lab = await startLab();
+  const twin = await lab.addNetwork('twin', { lookalikeOf: lab.cafe });
+  await lab.eth0.join(lab.cafe);
+  await lab.zone.run('switch', 'home');
+  await lab.eth0.unplug();
+  await lab.zone.becomes('public');
+  await lab.eth0.plug(twin);
+  await expect.poll(() => twin.probeFromLaptop('80/udp'), { timeout: 60_000 }).toBe('open');
+  await lab.zone.run('sync');
+  expect(await twin.probe('8080/udp')).toBe('dropped');
+});
+
+test.for([{ daemon: true }, { daemon: false }])(
+  "home's own profile on another gateway stays in the default zone (daemon: $daemon)",
+  async ({ daemon }) => {
+    const lab = await startAtHome({ daemon, files: PINNED });
+    const twin = await lab.addNetwork('twin', { lookalikeOf: lab.home });
+    await lab.eth0.leave();
+    const expectNoLeak = await watchForLeaks(lab, twin);
+    await lab.eth0.plug(twin);
+    await lab.run(['nmcli', 'connection', 'up', 'home']);
+    await lab.zone.run('sync');
+    await expectNoLeak();
+  },
+);
+
+test("an open twin of home's SSID is not home", async () => {
+  const files = networks({ ssid: 'Attic', security: ['wpa-psk', 'sae'], zone: 'home' });
+  const lab = await startLab({ networkManager: false, files });
+  const wifi = await Wifi.start(lab);
+  for (const [keyManagement, zone] of [
+    ['sae', 'home'],
+    ['owe', 'public'],
+    ['wpa-psk', 'home'],
+    ['none', 'public'],
+    ['wpa-eap', 'public'],
+  ] as const) {
+    await wifi.join(lab.home, { ssid: 'Attic', keyManagement });
+    await lab.zone.run('sync');
+    expect({ keyManagement, zone: await lab.zone.of() }).toEqual({ keyManagement, zone });
+  }
+
+  const expectNoLeak = await watchForLeaks(lab, lab.cafe);
+  await wifi.join(lab.cafe, { ssid: 'Attic', keyManagement: null });
+  await lab.zone.run('sync');
+  await expectNoLeak();
+});
+
+test("roaming between home's access points keeps the zone and loses no packet; a foreign one ends it", async () => {
+  const bssid = ['02:00:00:00:aa:01', '02:00:00:00:aa:02'];
+  const files = networks({ ssid: 'Attic', bssid, 'gateway-mac': HOME_GATEWAY, zone: 'home' });
+  const lab = await startLab({ networkManager: false, files });
+  const wifi = await Wifi.start(lab);
+  await wifi.join(lab.home, { ssid: 'Attic', bssid: '02:00:00:00:AA:01' });
+  await portBecomes(lab.home, 'open');
+
+  const neighbour = await lab.home.stream(8080);
+  wifi.roam({ ssid: 'Attic', bssid: '02:00:00:00:AA:02' });
+  await lab.zone.run('sync');
+  const { sent, received, overflowed } = await neighbour.stop();
+  expect(sent).toBeGreaterThan(0);
+  expect(received + overflowed).toBe(sent);
+  expect(await lab.zone.switches()).toEqual(['public -> home']);
+
+  wifi.roam({ ssid: 'Attic', bssid: '02:00:00:00:BB:01' });
+  await portBecomes(lab.home, 'dropped');
+});
+
+test('a captive portal ends trust in a network that should have none', async () => {
+  const lab = await startLab({
+    networkManager: false,
+    files: networks({ ssid: 'Attic', portal: false, zone: 'home' }),
+  });
+  const wifi = await Wifi.start(lab);
+  await wifi.join(lab.home, { ssid: 'Attic' });
+  await portBecomes(lab.home, 'open');
+  wifi.setPortal(true);
+  await portBecomes(lab.home, 'dropped');
+  wifi.setPortal(false);
+  await portBecomes(lab.home, 'open');
+});
+
+test("a VPN's zone goes to its tunnel, never to the Wi-Fi beneath it", async () => {
+  const lab = await startLab({ networkManager: false, files: networks({ connection: 'Office', zone: 'home' }) });
+  const wifi = await Wifi.start(lab);
+  await wifi.join(lab.cafe, { ssid: 'Cafe' });
+  const expectNoLeak = await watchForLeaks(lab, lab.cafe);
+
+  const vpn = await wifi.connectVpn('Office', 'tun0', lab.home);
+  await portBecomes(lab.home, 'open');
+  expect([await lab.zone.of('tun0'), await lab.zone.of('eth0')]).toEqual(['home', 'public']);
+  vpn.disconnect();
+  await portBecomes(lab.home, 'dropped');
+  await expectNoLeak();
+});
+
+test('zone check warns of a permissive zone for an unpinned wired profile or an open SSID', async () => {
+  const lab = await startLab({ daemon: false });
+  await lab.run(['nmcli', 'connection', 'add', 'save', 'no', 'type', 'wifi', 'con-name', 'Lobby', 'ssid', 'Lobby']);
+  const check = async (entry: object) => {
+    await lab.write('config.yaml', JSON.stringify({ networks: [entry] }));
+    const { stdout, stderr } = await lab.zone.attempt(['check']);
+    return stdout + stderr;
+  };
+  expect(await check({ connection: 'home', zone: 'home' })).toMatch(/config\.yaml:1:.*warning.*gateway-mac/);
+  expect(await check({ connection: 'Lobby', zone: 'home' })).toMatch(/config\.yaml:1:.*warning.*open/);
+  expect(await check({ connection: 'home', 'gateway-mac': HOME_GATEWAY, zone: 'home' })).not.toMatch(/config\.yaml.*warning/);
+  expect(await check({ connection: 'Lobby', zone: 'drop' })).not.toMatch(/config\.yaml.*warning/);
+});

@@ -1,0 +1,53 @@
+// The daemon runs on a shifted wall clock, so that no test waits for a real minute to turn.
+import { expect, test } from 'vitest';
+import { setClock, startDaemonAt } from './support/clock.ts';
+import { Logind, portBecomes, startLab, until } from './support/index.ts';
+
+async function startDuring(during: string) {
+  const config = JSON.stringify({ networks: [{ interface: 'eth0', during, zone: 'home' }] });
+  const lab = await startLab({ daemon: false, hook: false, files: { 'config.yaml': config } });
+  await lab.eth0.join(lab.home);
+  return lab;
+}
+
+test.for([
+  { change: 'opens', at: '2030-01-07T08:59:54Z', last: 'public -> home', minute: '2030-01-07T09:00' },
+  { change: 'closes', at: '2030-01-07T17:59:54Z', last: 'home -> public', minute: '2030-01-07T18:00' },
+])('a window $change by itself when its minute comes', async ({ change, at, last, minute }) => {
+  const lab = await startDuring('* 9-17 * * 1-5');
+  await startDaemonAt(lab, at);
+  await portBecomes(lab.home, change === 'opens' ? 'open' : 'dropped');
+  expect((await lab.zone.switches()).at(-1)).toBe(last);
+  expect((await lab.zone.log()).at(-1)?.time).toContain(minute);
+});
+
+test('a window that begins in the hour skipped by daylight saving opens when the clock jumps', async () => {
+  const lab = await startDuring('* 2-4 * * *');
+  await startDaemonAt(lab, '2030-03-31T01:59:54+01:00', 'Europe/Berlin');
+  await portBecomes(lab.home, 'open');
+  expect((await lab.zone.log()).at(-1)?.time).toContain('2030-03-31T01:00');
+});
+
+test('a window closes when the clock is set past its end', async () => {
+  const lab = await startDuring('* 9-17 * * *');
+  await startDaemonAt(lab, '2030-01-07T12:00:50Z');
+  await portBecomes(lab.home, 'open');
+  await setClock(lab, '2030-01-07T20:30:00Z');
+  await expect.poll(() => lab.home.probe('8080/tcp'), { timeout: 70_000 }).toBe('dropped');
+});
+
+test('a window that ended during sleep does not open again at the wake', async () => {
+  const lab = await startDuring('* 9-17 * * *');
+  const logind = await Logind.start(lab);
+  await startDaemonAt(lab, '2030-01-07T12:00:00Z');
+  await portBecomes(lab.home, 'open');
+  await until('the inhibitor', () => logind.sleepIsDelayed());
+  await logind.prepareForSleep(true);
+  await until('the inhibitor to be let go', async () => !(await logind.sleepIsDelayed()));
+  await setClock(lab, '2030-01-07T20:30:00Z');
+  await logind.prepareForSleep(false);
+  await until('the next inhibitor', () => logind.sleepIsDelayed());
+  await lab.eth0.join(lab.home);
+  expect(await lab.home.probe('8080/tcp')).toBe('dropped');
+  expect(await lab.zone.switches()).toEqual(['public -> home', 'home -> public']);
+});

@@ -1,0 +1,173 @@
+// What outlives a restart or a reboot, and what happens when the disk or nft fails.
+import { expect, test } from 'vitest';
+import { type Lab, portBecomes, probe, startAtHome, startLab, watchForLeaks } from './support/index.ts';
+
+/** All that a reboot forgets, then what the boot unit does. NetworkManager stays up. */
+async function reboot(lab: Lab): Promise<void> {
+  await lab.zone.daemon.stop();
+  await lab.sh('rm -rf /run/zone; nft flush ruleset; nft -f /var/lib/zone/guard.nft');
+}
+
+test('the guard needs only nft: it drops as the default zone does, and keeps bindings by interface name', async () => {
+  const config =
+    'default: block\nnetworks:\n  - { interface: eth1, zone: home }\n  - { connection: home, zone: home }\n';
+  const lab = await startAtHome({ hook: false, files: { 'config.yaml': config } });
+  const eth1 = await lab.addLink('eth1');
+  await reboot(lab);
+  expect(await lab.tables()).toEqual(['inet zone_guard']);
+  await eth1.join(lab.cafe);
+  expect(await lab.home.probe('8080/tcp')).toBe('dropped');
+  expect(await lab.home.probeFromLaptop('80/tcp')).toBe('open');
+  expect(await lab.cafe.probe('8080/tcp')).toBe('open');
+
+  await lab.zone.startDaemon();
+  await portBecomes(lab.home, 'open');
+  expect(await lab.tables()).toEqual(['inet zone']);
+});
+
+test('a manual switch outlives a restart and a crash of the daemon, but not a reboot', async () => {
+  const lab = await startLab();
+  await lab.eth0.join(lab.cafe);
+  await lab.zone.run('switch', 'home');
+  for (const signal of ['SIGTERM', 'SIGKILL'] as const) {
+    await lab.zone.daemon.stop(signal);
+    await lab.zone.startDaemon();
+    await portBecomes(lab.cafe, 'open');
+  }
+  await reboot(lab);
+  await lab.zone.startDaemon();
+  await lab.zone.run('sync');
+  expect(await lab.cafe.probe('8080/tcp')).toBe('dropped');
+});
+
+test('a manual switch does not follow a move that nobody saw', async () => {
+  const lab = await startLab({ hook: false });
+  await lab.eth0.join(lab.home);
+  await lab.zone.run('switch', 'trusted');
+  const expectNoLeak = await watchForLeaks(lab, lab.cafe);
+  await lab.zone.daemon.stop();
+  await lab.networkManager.stop();
+  await lab.startNetworkManager();
+  await lab.eth0.join(lab.cafe);
+  await lab.zone.startDaemon();
+  await expectNoLeak();
+});
+
+test('with a broken configuration the daemon starts on the last good one, else on the shipped default', async () => {
+  const lab = await startAtHome();
+  lab.zone.mayComplain(/config/);
+  await lab.zone.daemon.stop();
+  await lab.write('config.yaml', 'default: [trusted\n');
+  await lab.zone.startDaemon();
+  await portBecomes(lab.home, 'open');
+  expect(await lab.zone.run('status')).toMatch(/last good/);
+
+  await lab.zone.daemon.stop();
+  await lab.sh('rm -r /var/lib/zone/*');
+  await lab.zone.startDaemon();
+  expect(await lab.home.probe('8080/tcp')).toBe('dropped');
+  expect(await lab.zone.run('status')).toMatch(/shipped/);
+});
+
+test('damaged state files do not keep the daemon from protecting', async () => {
+  const lab = await startAtHome();
+  lab.zone.mayComplain(/\/(var\/lib|run)\/zone/);
+  await lab.zone.daemon.stop();
+  await lab.sh('nft flush ruleset; for file in /var/lib/zone/* /run/zone/*.json; do echo "{ torn" >"$file"; done');
+  await lab.zone.startDaemon();
+  await portBecomes(lab.home, 'open');
+  expect(await lab.home.probe('22/tcp')).toBe('dropped');
+  await lab.run(['nft', '--check', '-f', '/var/lib/zone/guard.nft']);
+});
+
+test('zone off removes all our rules, across moves and a reboot, until zone on', async () => {
+  const lab = await startAtHome();
+  lab.zone.mayComplain(/\boff\b/);
+  await lab.zone.run('off');
+  expect(await lab.tables()).toEqual([]);
+  await lab.eth0.join(lab.cafe);
+  await reboot(lab);
+  await lab.zone.startDaemon();
+  expect(await lab.tables()).toEqual([]);
+  expect((await lab.zone.status()).mode).toBe('off');
+  expect(await lab.cafe.probe('8080/tcp')).toBe('open');
+
+  await lab.zone.run('on');
+  expect(await lab.cafe.probe('8080/tcp')).toBe('dropped');
+});
+
+test('panic stops all but loopback, open connections included, across a reboot, until it is lifted', async () => {
+  const lab = await startAtHome();
+  lab.zone.mayComplain(/panic/);
+  const connections = [await lab.home.connect(8080), await lab.home.connectFromLaptop(80)];
+  const traffic = async () => ({
+    in: await Promise.all([lab.home.probe('8080/udp'), lab.home.probe('8080/udp', 6)]),
+    out: (await lab.home.probeFromLaptop('80/udp')) === 'open',
+    loopback: await probe({ from: lab, to: lab, address: '127.0.0.1' }, '631/tcp'),
+  });
+  const stopped = { in: ['dropped', 'dropped'], out: false, loopback: 'open' };
+
+  await lab.zone.run('panic', 'on');
+  expect(await Promise.all(connections.map((connection) => connection.echoes()))).toEqual([false, false]);
+  expect(await traffic()).toEqual(stopped);
+  await reboot(lab);
+  expect(await traffic()).toEqual(stopped);
+  await lab.zone.startDaemon();
+  expect(await traffic()).toEqual(stopped);
+  expect((await lab.zone.status()).mode).toBe('panic');
+
+  await lab.zone.run('panic', 'off');
+  await portBecomes(lab.home, 'open');
+  await expect.poll(traffic, { timeout: 45_000 }).toEqual({ in: ['open', 'open'], out: true, loopback: 'open' });
+});
+
+test.for([{ daemon: true }, { daemon: false }])(
+  'a full disk blocks no switch and tears no file (daemon: $daemon)',
+  async ({ daemon }) => {
+    const lab = await startLab({ daemon: false });
+    lab.zone.mayComplain(/ENOSPC|no space/i);
+    await lab.sh(`
+    mkdir -p /var/log/zone /tmp/state
+    cp -a /var/lib/zone/. /tmp/state
+    for dir in /var/lib/zone /var/log/zone; do mount -t tmpfs -o size=1m,mode=755 tmpfs $dir; done
+    cp -a /tmp/state/. /var/lib/zone
+    for dir in /var/lib/zone /var/log/zone; do head -c 2M /dev/zero >$dir/filler || true; done`);
+    const guard = await lab.read('/var/lib/zone/guard.nft');
+    await lab.write('profiles/public.yaml', 'allow: [9999/tcp]\n');
+    if (daemon) await lab.zone.startDaemon();
+
+    const expectNoLeak = await watchForLeaks(lab, lab.cafe);
+    await lab.eth0.join(lab.home);
+    await portBecomes(lab.home, 'open');
+    await lab.eth0.join(lab.cafe);
+    await expectNoLeak();
+    expect(await lab.read('/var/lib/zone/guard.nft')).toBe(guard);
+    if (!daemon) return;
+
+    expect(await lab.zone.run('status')).toMatch(/ENOSPC|no space/i);
+    await lab.sh('rm /var/lib/zone/filler /var/log/zone/filler');
+    await lab.eth0.join(lab.home);
+    await expect.poll(async () => (await lab.zone.switches()).at(-1), { timeout: 45_000 }).toBe('public -> home');
+    await expect.poll(() => lab.read('/var/lib/zone/guard.nft'), { timeout: 45_000 }).toContain('9999');
+  },
+);
+
+test('a failed apply shows in status and in the log, and is retried', async () => {
+  const lab = await startLab({ koffi: false, hook: false });
+  lab.zone.mayComplain(/out of order/);
+  await lab.sh(`
+    printf '#!/bin/sh\\necho "Error: out of order" >&2\\nexit 1\\n' >/tmp/broken-nft
+    chmod 755 /tmp/broken-nft
+    mount --bind /tmp/broken-nft "$(command -v nft)"`);
+  await lab.eth0.join(lab.home);
+  await expect.poll(() => lab.zone.run('status'), { timeout: 45_000 }).toContain('out of order');
+  expect(await lab.zone.of()).toBe('public');
+  expect(await lab.zone.log()).toContainEqual(
+    expect.objectContaining({ to: 'home', error: expect.stringContaining('out of order') }),
+  );
+  expect(await lab.home.probe('8080/tcp')).toBe('dropped');
+
+  await lab.sh('umount --lazy "$(command -v nft)"');
+  await portBecomes(lab.home, 'open');
+  expect(await lab.zone.run('status')).not.toContain('out of order');
+});
