@@ -37,17 +37,24 @@ as_root() {
 # The file or program by which a package is recognised, whatever another distribution calls it.
 sign_of() {
   case $1 in
+    bash-completion) echo /usr/share/bash-completion/bash_completion ;;
+    bsdutils) echo script ;;
     dbus) echo dbus-daemon ;;
     debian-archive-keyring) echo /usr/share/keyrings/debian-archive-keyring.gpg ;;
     dnsmasq-base) echo dnsmasq ;;
+    fonts-dejavu-core) echo fc-match ;;
+    groff-base) echo groff ;;
     iproute2) echo ip ;;
+    man-db) echo man ;;
     network-manager) echo NetworkManager ;;
     nftables) echo nft ;;
     nodejs) echo node ;;
     polkitd) echo pkaction ;;
+    python3-dbusmock) find /usr/lib* -maxdepth 3 -name dbusmock 2>/dev/null | head -n 1 ;;
     systemd) echo busctl ;;
     systemd-container) echo systemd-nspawn ;;
     util-linux) echo unshare ;;
+    xvfb) echo Xvfb ;;
     *) echo "$1" ;;
   esac
 }

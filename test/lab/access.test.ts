@@ -49,7 +49,10 @@ test('an unprivileged user can neither read the location history nor take the bu
 
 test('a second daemon refuses to start and leaves the first in charge', async () => {
   const lab = await startAtHome();
-  expect(await lab.zone.attempt(['daemon'])).toMatchObject({ code: 1, stderr: expect.stringMatching(/another zone daemon/) });
+  expect(await lab.zone.attempt(['daemon'])).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/another zone daemon/),
+  });
   expect(await lab.home.probe('8080/tcp')).toBe('open');
   expect((await lab.zone.status()).daemon).toBe(true);
 });

@@ -144,6 +144,8 @@ test('zone check warns of a permissive zone for an unpinned wired profile or an 
   };
   expect(await check({ connection: 'home', zone: 'home' })).toMatch(/config\.yaml:1:.*warning.*gateway-mac/);
   expect(await check({ connection: 'Lobby', zone: 'home' })).toMatch(/config\.yaml:1:.*warning.*open/);
-  expect(await check({ connection: 'home', 'gateway-mac': HOME_GATEWAY, zone: 'home' })).not.toMatch(/config\.yaml.*warning/);
+  expect(await check({ connection: 'home', 'gateway-mac': HOME_GATEWAY, zone: 'home' })).not.toMatch(
+    /config\.yaml.*warning/,
+  );
   expect(await check({ connection: 'Lobby', zone: 'drop' })).not.toMatch(/config\.yaml.*warning/);
 });
