@@ -11,8 +11,8 @@ async function startDuring(during: string) {
 }
 
 test.for([
-  { change: 'opens', at: '2030-01-07T08:59:54Z', last: 'public -> home', minute: '2030-01-07T09:00' },
-  { change: 'closes', at: '2030-01-07T17:59:54Z', last: 'home -> public', minute: '2030-01-07T18:00' },
+  { change: 'opens', at: '2030-01-07T08:59:45Z', last: 'public -> home', minute: '2030-01-07T09:00' },
+  { change: 'closes', at: '2030-01-07T17:59:45Z', last: 'home -> public', minute: '2030-01-07T18:00' },
 ])('a window $change by itself when its minute comes', async ({ change, at, last, minute }) => {
   const lab = await startDuring('* 9-17 * * 1-5');
   await startDaemonAt(lab, at);
@@ -23,7 +23,7 @@ test.for([
 
 test('a window that begins in the hour skipped by daylight saving opens when the clock jumps', async () => {
   const lab = await startDuring('* 2-4 * * *');
-  await startDaemonAt(lab, '2030-03-31T01:59:54+01:00', 'Europe/Berlin');
+  await startDaemonAt(lab, '2030-03-31T01:59:45+01:00', 'Europe/Berlin');
   await portBecomes(lab.home, 'open');
   expect((await lab.zone.log()).at(-1)?.time).toContain('2030-03-31T01:00');
 });
