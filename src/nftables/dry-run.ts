@@ -23,6 +23,15 @@ function check(script: string): Outcome | undefined {
   return wasJudged ? outcome : undefined;
 }
 
+/**
+ * A dry run skips the kernel's last look at a whole table, which finds loops and statements in the wrong hook. A real
+ * load in an empty network namespace gets it. Other failures there only mean that the interfaces are missing.
+ */
+function rehearse(script: string): Outcome | undefined {
+  const outcome = runProgramSync('unshare', ['-rn', 'nft', '-f', '-'], script);
+  return /Error: .*(?:Operation not supported|Too many links)/.test(outcome.errors) ? outcome : undefined;
+}
+
 /** Members were checked as they were read, and the service does without a helper that the kernel lacks. */
 function scratchTable(objects: NftObject[]): Line[] {
   const helpers = new Set(objects.filter(({ kind }) => kind === 'ct helper').map(({ name }) => name));
@@ -30,8 +39,13 @@ function scratchTable(objects: NftObject[]): Line[] {
   return tableBlock(SCRATCH_TABLE, lean);
 }
 
-function complaintsAbout(script: Line[], where: string, fix: string): Diagnostic[] | undefined {
-  const outcome = check(textOf(script));
+function complaintsAbout(
+  script: Line[],
+  ask: typeof check,
+  where = '',
+  fix = 'See "man nft".',
+): Diagnostic[] | undefined {
+  const outcome = ask(textOf(script));
   if (!outcome || outcome.ok) return outcome && [];
   const complaints = complaintsIn(outcome.errors, script);
   const traced = complaints.filter(({ origin }) => origin);
@@ -51,11 +65,14 @@ export function dryRun(config: Config): Diagnostic[] | undefined {
   const tableFiles = [...new Set([...config.zones.values()].flatMap((zone) => zone.tableFiles))];
   // An earlier version of a table may be loaded, and must neither help nor hinder the new one.
   const ownTables = tableFiles.flatMap(({ tables, lines }) => [...tables.flatMap(tableRemoval), ...lines]);
-  const found = complaintsAbout([...scratchTable(objects), ...ownTables], '', 'See "man nft".');
+  const script = [...scratchTable(objects), ...ownTables];
+  const found = complaintsAbout(script, check);
   if (found?.length !== 0 || !hasHandwrittenNft(config)) return found;
   // A guard that does not load would be found out only at boot.
   const fix = 'The guard lacks most zones, so name no chain of another zone.';
-  return complaintsAbout(scratchTable(atOnce(guardObjects(config, 'on'))), ' in the guard', fix);
+  const guard = scratchTable(atOnce(guardObjects(config, 'on')));
+  // After such a fault, the kernel also refuses each rule that follows.
+  return complaintsAbout(script, rehearse)?.slice(0, 1) ?? complaintsAbout(guard, check, ' in the guard', fix);
 }
 
 /** Hand-written tables whose name another program already uses. `ours` are those that zone has loaded. */
