@@ -7,8 +7,8 @@ import { complaintsIn } from './backend.ts';
 import { compile, idle } from './compile.ts';
 import { withoutHelpers } from './frame.ts';
 import { guardObjects } from './guard.ts';
-import { type Line, type NftObject, tableBlock, textOf } from './objects.ts';
-import { prepare } from './prepare.ts';
+import { chain, type Line, type NftObject, tableBlock, textOf } from './objects.ts';
+import { type Prepared, prepare } from './prepare.ts';
 import { tableRemoval } from './transaction.ts';
 
 // The service may own the real table.
@@ -39,6 +39,14 @@ function scratchTable(objects: NftObject[]): Line[] {
   return tableBlock(SCRATCH_TABLE, lean);
 }
 
+/** The kernel looks closely only at chains that a hook leads to. */
+function hooksToAllZones({ zones }: Prepared): NftObject[] {
+  return (['input', 'output', 'forward'] as const).map((hook) => {
+    const jumps = [...zones.values()].map(({ entrances }) => `meta mark 0 ${entrances[hook]}`);
+    return chain(`all_${hook}`, jumps, `type filter hook ${hook} priority 0;`);
+  });
+}
+
 function complaintsAbout(
   script: Line[],
   ask: typeof check,
@@ -61,7 +69,8 @@ function complaintsAbout(
 
 /** Has nft and the kernel try everything, and keep nothing. Undefined if they cannot be asked. */
 export function dryRun(config: Config): Diagnostic[] | undefined {
-  const { objects } = compile(atOnce(prepare(config)), idle());
+  const prepared = atOnce(prepare(config));
+  const objects = [...hooksToAllZones(prepared), ...compile(prepared, idle()).objects];
   const tableFiles = [...new Set([...config.zones.values()].flatMap((zone) => zone.tableFiles))];
   // An earlier version of a table may be loaded, and must neither help nor hinder the new one.
   const ownTables = tableFiles.flatMap(({ tables, lines }) => [...tables.flatMap(tableRemoval), ...lines]);

@@ -148,7 +148,7 @@ test.each([
   ['a rule that the guard cannot hold', { 'profiles/public.yaml': 'nft:\n  - goto in_trusted\n' }, 'public.yaml:2'],
   ['a table', { 'profiles/mine.nft': mine({ extra: 'udp \\\n dport 3 drop\n ip saddr 1 1 drop' }) }, 'mine.nft:13'],
   ['a statement in the wrong hook', { 'profiles/mine.nft': mine({ extra: 'masquerade' }) }, 'mine.nft:11'],
-  ['a loop', { 'profiles/bad.yaml': 'nft:\n  - counter\n  - goto in_bad\n' }, 'bad.yaml:3'],
+  ['a zone not in use', { 'profiles/bad.yaml': 'nft:\n  - counter\n  - masquerade\n' }, 'bad.yaml:3'],
   ['an included file', { 'profiles/parts/typo.nft': '# a comment\n\ndefine other = $nothing\n' }, 'typo.nft:3'],
 ])("nft's complaint about %s points at the line", async (_what, files, place) => {
   expect(new Set(await complaintsAbout(files))).toEqual(new Set([`${place} nft`]));
