@@ -104,7 +104,7 @@ test("the manual's table does what it says", async () => {
 test('a table comes and goes with its zone, and is changed, without a packet lost or let in', async () => {
   await enter('plain');
   // Port 2 is shut by the zone in "plain", and by the table in "tabled". Between the two it would be open.
-  const [allowed, refused] = [await lab.home.stream(1, 5000), await lab.home.stream(2, 5000)];
+  const [allowed, refused] = [await lab.home.stream(1), await lab.home.stream(2)];
   await allowed.more('received');
   for (const zone of ['tabled', 'heir', 'plain', 'heir', 'plain', 'tabled']) {
     await enter(zone);
