@@ -2,10 +2,11 @@
 import type { Direction, Match, Origin, Traffic, Verdict, Zone } from '../config/model.ts';
 import { textOf } from '../nftables/objects.ts';
 import { describeMatch, describeRule, describeWhat } from './describe.ts';
+import { groupBy } from './groups.ts';
 import { matches, type Packet } from './judge.ts';
 import { forwardMatch, partsOf } from './rules.ts';
 import { endsFor, joined, packetsOf, piecesOf, trafficIn } from './samples.ts';
-import { matchesIn, type Ruling, rulingOn, type Stance, someMembers } from './stance.ts';
+import { matchesIn, type Ruling, rulingsUnder, type Stance, someMembers } from './stance.ts';
 
 export interface Change {
   change: 'opens' | 'closes' | 'changes';
@@ -45,6 +46,7 @@ function samplesFor(before: Stance, after: Stance): Sample[] {
       .flatMap(({ config }) => [...config.sets.keys()])
       .map((set) => [set, [...stances.flatMap((each) => someMembers(each, set)), ...changedMembers(set, stances)]]),
   );
+  const [earlier, later] = [rulingsUnder(before), rulingsUnder(after)];
   const samples = new Map<string, Sample>();
   for (const stance of stances) {
     for (const match of [...matchesIn(stance), EVERYTHING, { ...EVERYTHING, direction: 'out' as const }]) {
@@ -52,9 +54,9 @@ function samplesFor(before: Stance, after: Stance): Sample[] {
         const allEnds = endsFor(match, to, stance, (set) => members.get(set) ?? []);
         for (const piece of piecesOf(traffic, known)) {
           for (const packet of allEnds.flatMap((ends) => packetsOf(piece, ends))) {
-            const key = JSON.stringify(packet, (_, value) => (typeof value === 'bigint' ? `${value}` : value));
-            if (!samples.has(key))
-              samples.set(key, { piece, packet, before: rulingOn(before, packet), after: rulingOn(after, packet) });
+            const { direction, protocol, port, icmpType, from, to, sourcePort, senderMac } = packet;
+            const key = [direction, protocol, port, icmpType, from.first, to.first, sourcePort, senderMac].join();
+            if (!samples.has(key)) samples.set(key, { piece, packet, before: earlier(packet), after: later(packet) });
           }
         }
       }
@@ -71,17 +73,17 @@ function causeOf({ rule, origin }: Ruling, packet: Packet, stance: Stance): Caus
   return match && { match, stance, origin };
 }
 
-function wording({ match, stance }: Cause, flipped: Sample[], all: Sample[]): string {
-  const pieces = new Set(flipped.map(({ piece }) => JSON.stringify(piece)));
+function wording({ match, stance }: Cause, flipped: Sample[], byPort: Map<unknown, Sample[]>): string {
   const ports = joined(flipped.map(({ piece }) => piece));
   const [what] = match.what;
   const isNowOpen = flipped[0]?.after.verdict === 'accept';
-  const isPartial = all.some(
-    ({ piece, packet, after }) =>
+  const numbers = what?.kind === 'all' ? byPort.keys() : new Set(flipped.map(({ packet }) => packet.port));
+  const alike = [...numbers].flatMap((port) => byPort.get(port) ?? []);
+  const isPartial = alike.some(
+    ({ packet, after }) =>
       (after.verdict === 'accept') !== isNowOpen &&
       after.by !== 'essential' &&
       packet.direction === flipped[0]?.packet.direction &&
-      (what?.kind === 'all' || pieces.has(JSON.stringify(piece))) &&
       matches(match, packet, stance),
   );
   const shown = what?.kind === 'service' ? { ...what, name: `${what.name} (${describeWhat(ports)})` } : undefined;
@@ -126,20 +128,23 @@ function isOpen({ verdict }: { verdict: Verdict }): boolean {
 
 export function changesBetween(before: Stance, after: Stance): Change[] {
   const samples = samplesFor(before, after);
-  const groups = new Map<string, { cause: Cause | undefined; flipped: [Sample, ...Sample[]] }>();
-  for (const sample of samples.filter((each) => isOpen(each.before) !== isOpen(each.after))) {
-    const cause = causeOf(sample.after, sample.packet, after) ?? causeOf(sample.before, sample.packet, before);
-    const key = `${isOpen(sample.after)} ${sample.packet.direction} ${cause && describeMatch(cause.match)}`;
-    const group = groups.get(key);
-    if (group) group.flipped.push(sample);
-    else groups.set(key, { cause, flipped: [sample] });
-  }
-  const changes = [...groups.values()].map(({ cause, flipped }): Change => {
-    const [{ after: ruling, packet }] = flipped;
+  const byPort = groupBy(samples, ({ packet }) => packet.port);
+  const flips = samples
+    .filter((each) => isOpen(each.before) !== isOpen(each.after))
+    .map((each) => ({
+      ...each,
+      cause: causeOf(each.after, each.packet, after) ?? causeOf(each.before, each.packet, before),
+    }));
+  const groups = groupBy(
+    flips,
+    ({ after, packet, cause }) => `${isOpen(after)} ${packet.direction} ${cause && describeMatch(cause.match)}`,
+  );
+  const changes = [...groups.values()].map((flipped): Change => {
+    const [{ after: ruling, packet, cause }] = flipped;
     return {
       change: isOpen(ruling) ? 'opens' : 'closes',
       direction: packet.direction,
-      what: cause ? wording(cause, flipped, samples) : 'everything that no rule decides',
+      what: cause ? wording(cause, flipped, byPort) : 'everything that no rule decides',
       origin: (cause ?? ruling).origin,
     };
   });

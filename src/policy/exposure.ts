@@ -2,6 +2,7 @@ import { parseIp } from '../config/ip.ts';
 import type { Family, Zone } from '../config/model.ts';
 import { isProxy, type Listener } from '../sources/listeners.ts';
 import { describeWhat } from './describe.ts';
+import { groupBy } from './groups.ts';
 import { type Reach, reachOf } from './reach.ts';
 import type { Stance } from './stance.ts';
 
@@ -61,12 +62,10 @@ function reachOn(group: Entrance[], stance: Stance): Reach {
 
 export function exposures(listeners: Listener[], stances: Stance[]): Exposure[] {
   const forwards = [...new Set(stances.flatMap(({ zone }) => zone ?? []))].flatMap(forwardsOf);
-  const groups = new Map<string, [Entrance, ...Entrance[]]>();
-  for (const entrance of [...listeners, ...forwards].sort((a, b) => a.ports.first - b.ports.first)) {
-    const kind = kindOf(entrance);
-    const key = JSON.stringify([entrance.ports, kind, kind === 'program' && entrance.program]);
-    if (!groups.get(key)?.push(entrance)) groups.set(key, [entrance]);
-  }
+  const entrances: Entrance[] = [...listeners, ...forwards].sort((a, b) => a.ports.first - b.ports.first);
+  const groups = groupBy(entrances, (each) =>
+    JSON.stringify([each.ports, kindOf(each), kindOf(each) === 'program' && each.program]),
+  );
   return [...groups.values()].map((group) => {
     const [first] = group;
     const addresses = group.map(({ address = '*', device }) => (device ? `${address}%${device}` : address));

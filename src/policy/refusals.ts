@@ -6,6 +6,7 @@ import { nameOf, PROTOCOLS } from '../config/traffic.ts';
 import type { Refusal } from '../daemon/blocked.ts';
 import { shellWord } from '../text.ts';
 import { LINK_LOCAL } from './essentials.ts';
+import { type Group, groupBy } from './groups.ts';
 import type { Scene } from './stance.ts';
 
 export interface RefusalGroup {
@@ -64,16 +65,11 @@ function allowLine(
   return words.filter(Boolean).join(' ');
 }
 
-function groupBy(refusals: Refusal[], keyOf: (refusal: Refusal) => unknown[]): [Refusal, ...Refusal[]][] {
-  const groups = new Map<string, [Refusal, ...Refusal[]]>();
-  for (const refusal of refusals) {
-    const key = JSON.stringify([refusal.interface, refusal.zone, ...keyOf(refusal)]);
-    if (!groups.get(key)?.push(refusal)) groups.set(key, [refusal]);
-  }
-  return [...groups.values()];
+function grouped(refusals: Refusal[], keyOf: (refusal: Refusal) => unknown[]): Group<Refusal>[] {
+  return [...groupBy(refusals, (each) => JSON.stringify([each.interface, each.zone, ...keyOf(each)])).values()];
 }
 
-function summed(group: [Refusal, ...Refusal[]]): Omit<RefusalGroup, 'what' | 'service' | 'allow'> {
+function summed(group: Group<Refusal>): Omit<RefusalGroup, 'what' | 'service' | 'allow'> {
   return {
     interface: group[0].interface,
     zone: group[0].zone,
@@ -85,12 +81,12 @@ function summed(group: [Refusal, ...Refusal[]]): Omit<RefusalGroup, 'what' | 'se
 
 /** One group for each port, but one for all the ports of a sender that tries many. The newest comes last. */
 export function groupRefusals(refusals: Refusal[], scene: Scene): RefusalGroup[] {
-  const bySender = groupBy(refusals, ({ sender }) => [sender]);
+  const bySender = grouped(refusals, ({ sender }) => [sender]);
   const scans = bySender
     .filter(({ length }) => length >= PORTS_OF_A_SCAN)
     .map((group): RefusalGroup => ({ ...summed(group), what: `${group.length} ports`, service: null, allow: null }));
   const rest = bySender.filter(({ length }) => length < PORTS_OF_A_SCAN).flat();
-  const ports = groupBy(rest, ({ protocol, port }) => [protocol, port]).map((group): RefusalGroup => {
+  const ports = grouped(rest, ({ protocol, port }) => [protocol, port]).map((group): RefusalGroup => {
     const [first] = group;
     const [sums, what, service] = [summed(group), whatOf(first), serviceFor(first, scene.config)];
     return {

@@ -1,10 +1,10 @@
 // All that decides a packet's fate on one interface: the mode, the zone, the openings and the guard.
-import type { Config, Direction, Match, Zone } from '../config/model.ts';
+import type { Config, Direction, Match, Traffic, Zone } from '../config/model.ts';
 import { type Binding, isInForce, namedBindings, restingZone } from './decide.ts';
 import { ESSENTIALS } from './essentials.ts';
 import { type Judgement, judge, type Packet, type Surroundings } from './judge.ts';
 import { forwardMatch, typedRules } from './rules.ts';
-import { addressed } from './samples.ts';
+import { addressed, trafficIn } from './samples.ts';
 import type { Answers, Link, Overrides, World } from './world.ts';
 
 export interface Scene {
@@ -53,6 +53,24 @@ export function rulingOn(stance: Stance, packet: Packet): Ruling {
   const guarded = guard && judge(guard, packet, { config: stance.config, addresses: [], answers: stance.answers });
   if (guarded && guarded.verdict !== 'accept') return { verdict: 'drop', by: 'guard', unjudged: [] };
   return judge(zone, packet, stance);
+}
+
+/** `rulingOn` for many packets: each meets only the rules that could be about its port. */
+export function rulingsUnder(stance: Stance): (packet: Packet) => Ruling {
+  const { zone, config } = stance;
+  if (!zone) return (packet) => rulingOn(stance, packet);
+  const traffic = zone.rules.map((rule) => (rule.kind === 'rule' ? trafficIn([rule], config) : undefined));
+  const byPort = new Map<number, Stance>();
+  return (packet) => {
+    const { port = 0 } = packet;
+    const couldTake = (each: Traffic): boolean => each.kind !== 'ports' || (each.first <= port && port <= each.last);
+    const narrowed = byPort.get(port) ?? {
+      ...stance,
+      zone: { ...zone, rules: zone.rules.filter((_, index) => traffic[index]?.some(couldTake) ?? true) },
+    };
+    byPort.set(port, narrowed);
+    return rulingOn(narrowed, packet);
+  };
 }
 
 /** Everything that singles traffic out. */

@@ -76,3 +76,19 @@ test('with the consent of polkit, a user opens a port for the subnet, saves one,
   lab.zone.mayComplain(/home\.yaml:\d+:\d+: warning/, /unpinned/);
   expect(await asUser('allow', '23/tcp', '--remember')).toContain('profiles/home.yaml:6 comes first');
 });
+
+test('a change that waited for a password is not made on the next network', async () => {
+  const wait = 'touch /tmp/asked; until [ -e /tmp/answered ]; do sleep 0.05; done';
+  const rule = `polkit.addRule(function (action) {
+    if (action.id != "org.zoneswitcher.change") return;
+    polkit.spawn(["/bin/sh", "-c", "${wait}"]);
+    return polkit.Result.YES;
+  });\n`;
+  const lab = await startAtHome({ polkit: true, files: { '/etc/polkit-1/rules.d/10-slow.rules': rule } });
+  const asking = lab.zone.attempt(['allow', 'ssh'], NOBODY);
+  await until('the prompt', async () => (await lab.attempt(['test', '-e', '/tmp/asked'])).code === 0);
+  await lab.eth0.join(lab.cafe);
+  await lab.run(['touch', '/tmp/answered']);
+  expect(await asking).toMatchObject({ code: 1, stderr: expect.stringContaining('changed networks meanwhile') });
+  expect(await lab.cafe.probe('22/tcp')).toBe('dropped');
+});

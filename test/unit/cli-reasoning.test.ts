@@ -87,6 +87,16 @@ describe('--dry-run', () => {
     expect(changes(stance(before), stance(after))).toEqual(expected);
   });
 
+  test('finds the one change among a thousand rules', () => {
+    const rules = Array.from(
+      { length: 1000 },
+      (_, n) => `{ port: ${2000 + 2 * n}/tcp, from: 10.${n >> 8}.${n & 255}.0/24 }`,
+    );
+    expect(changes(stance(`allow: [${rules}]`), stance(`allow: [${rules.slice(1)}]`))).toEqual([
+      'closes in 2000/tcp from 10.0.0.0/24',
+    ]);
+  });
+
   test('sees a set gain a member while the rules stay', () => {
     const withSet = (members: string) =>
       stance(
