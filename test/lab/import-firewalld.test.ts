@@ -61,7 +61,7 @@ test('rich rules, ipsets, services, ICMP blocks, policies and port forwards agre
     'policies/late.xml': `<policy priority="10" target="CONTINUE"><ingress-zone name="public"/><egress-zone name="HOST"/>
       ${port(4003)}${port(4006)}</policy>`,
     'policies/out.xml': `<policy target="REJECT"><ingress-zone name="HOST"/><egress-zone name="public"/>
-      <service name="http"/></policy>`,
+      <service name="http"/><protocol value="ipv6-icmp"/></policy>`,
     'policies/route.xml': '<policy target="ACCEPT"><ingress-zone name="public"/><egress-zone name="lab"/></policy>',
   };
   const ports: Port[] = [...tcp(22, 80, 2222, 3000, 3001, 4001, 4002, 4003, 4004, 4005, 4006, 8080), '5000/udp'];
@@ -103,22 +103,23 @@ test('zones that are bound to sources agree', async () => {
     'fd77:1::77 4003/tcp': 'open',
     'out>10.77.1.77 22/tcp': 'rejected',
   });
-  expect(changes).toEqual([]);
+  // firewalld's port forwards also catch what is only passing through.
+  expect(changes).toEqual(['cafe>home 8081/tcp: open -> rejected', 'home>cafe 8081/tcp: open -> rejected']);
 });
 
 test('what cannot be carried over is reported, and only ever closes', async () => {
   const files = {
-    'ipsets/pairs.xml': '<ipset type="hash:ip,port"><entry>10.77.1.66,tcp:4001</entry></ipset>',
+    'ipsets/pairs.xml': '<ipset type="hash:ip,port"><entry>10.77.1.10,tcp:4001</entry></ipset>',
     'zones/public.xml': `<zone>${port('4001-4003')}
-      <rule><source ipset="pairs"/>${port(4001)}<drop/></rule>
+      <rule family="ipv4"><destination ipset="pairs"/>${port('4001-4002')}<drop/></rule>
       <rule>${port(4004)}<accept><limit value="9/s" burst="2"/></accept></rule></zone>`,
     'policies/route.xml': `<policy target="CONTINUE"><ingress-zone name="public"/><egress-zone name="public"/>${port(4003)}</policy>`,
   };
   const { code, places, theirs, changes } = await compare(files, tcp(4001, 4002, 4003, 4004));
-  expect(theirs).toMatchObject({ '10.77.1.66 4001/tcp': 'dropped' });
-  expect(changes).toContain('10.77.1.1 4001/tcp: open -> dropped');
+  expect(theirs).toMatchObject({ '10.77.1.1 4001/tcp': 'dropped', 'cafe4 4004/tcp': 'open' });
+  expect(changes).toContain('10.77.1.1 4002/tcp: open -> dropped');
   expect(changes).toContain('home>cafe 4003/tcp: open -> rejected');
-  expect(changes.filter((change) => /-> open$| 4002\//.test(change))).toEqual([]);
+  expect(changes.filter((change) => change.endsWith('-> open'))).toEqual([]);
   expect(places).toEqual(['ipsets/pairs.xml:1', 'policies/route.xml:1', 'zones/public.xml:2', 'zones/public.xml:3']);
   expect(code).toBe(1);
 });

@@ -6,26 +6,24 @@ import type { Port, Route } from './support/traffic.ts';
 
 export type Verdicts = Record<string, string>;
 
-/** Exits with 0 on an echo reply, 1 on an ICMP error and 2 on silence. */
+/** Pings for each "SOURCE,TARGET" at once, and prints the verdicts in order. */
 const PING = `
-import os, socket, sys
-source, target = sys.argv[1:]
-v6 = ':' in target
-s = socket.socket(*((socket.AF_INET6, socket.SOCK_DGRAM, 58) if v6 else (socket.AF_INET, socket.SOCK_DGRAM, 1)))
-s.settimeout(0.3)
-s.bind((source, 0))
-s.connect((target, 0))
-try:
-    s.send(bytes([128 if v6 else 8]) + bytes(7))
-    s.recv(64)
-except OSError as error:
-    sys.exit(2 if isinstance(error, TimeoutError) else 1)`;
-
-async function ping({ from, source = '', address }: Route) {
-  const { code, stderr } = await from.attempt(['python3', '-IS', '-c', PING, source, address]);
-  if (stderr) throw new Error(stderr);
-  return ['open', 'rejected', 'dropped'][code as number];
-}
+import socket, sys
+from concurrent.futures import ThreadPoolExecutor
+def ping(pair):
+    source, target = pair.split(',')
+    v6 = ':' in target
+    s = socket.socket(socket.AF_INET6 if v6 else socket.AF_INET, socket.SOCK_DGRAM, 58 if v6 else 1)
+    s.settimeout(0.3)
+    s.bind((source, 0))
+    s.connect((target, 0))
+    try:
+        s.send(bytes([128 if v6 else 8]) + bytes(7))
+        s.recv(64)
+        return 'open'
+    except OSError as error:
+        return 'dropped' if isinstance(error, TimeoutError) else 'rejected'
+print(*ThreadPoolExecutor(20).map(ping, sys.argv[1:]))`;
 
 /** A laptop with eth0 at home and eth1 at the cafe that routes between them. Home has the hosts .1, .66 and .77. */
 export async function startTwoNetworks(cafeZone = ''): Promise<Lab> {
@@ -69,17 +67,29 @@ function routesOf(lab: Lab): Record<string, Route> {
 }
 
 /** The fate of a ping and of each port on each route, by "ROUTE WHAT". */
-export async function survey(lab: Lab, ports: Port[], only = /./): Promise<Verdicts> {
+export async function survey(lab: Lab, ports: Port[]): Promise<Verdicts> {
   const verdicts: Verdicts = {};
-  const routes = Object.entries(routesOf(lab)).filter(([name]) => only.test(name));
-  // Helpers and port forwards lead to ports that are not probed from everywhere, so all hosts listen on all first.
-  for (const host of [lab, lab.home, lab.cafe]) {
-    await Promise.all(ports.map((port) => host.ask('listen', port.split('/')[1], Number.parseInt(port, 10))));
-  }
-  for (const [name, route] of routes) {
-    const fates = await Promise.all([ping(route), ...ports.map((port) => probe(route, port))]);
-    for (const [index, what] of ['ping', ...ports].entries()) verdicts[`${name} ${what}`] = fates[index];
-  }
+  const hosts = [lab, lab.home, lab.cafe];
+  // A port forward leads to another port than the one probed, so all must be listening first.
+  await Promise.all(
+    hosts.flatMap((host) => ports.map((port) => host.ask('listen', port.split('/')[1], Number.parseInt(port, 10)))),
+  );
+  const fromHost = async (host: Host) => {
+    const routes = Object.entries(routesOf(lab)).filter(([, { from }]) => from === host);
+    const pairs = routes.map(([, { source = '', address }]) => `${source},${address}`);
+    const pings = (await host.run(['python3', '-IS', '-c', PING, ...pairs])).trim().split(' ');
+    const probes = routes.flatMap(([name, route], index) => {
+      verdicts[`${name} ping`] = pings[index];
+      return ports.map(async (port) => {
+        const verdict = await probe(route, port);
+        // An ICMPv6 error that arrives within connect() is put aside, so there a rejection looks like a drop.
+        const isBlurred = verdict !== 'open' && port.endsWith('tcp') && route.address.includes(':');
+        verdicts[`${name} ${port}`] = isBlurred ? 'refused' : verdict;
+      });
+    });
+    await Promise.all(probes);
+  };
+  await Promise.all(hosts.map(fromHost));
   return verdicts;
 }
 
@@ -92,5 +102,5 @@ export async function importAndStart(lab: Lab, tool: string) {
 
 export function differences(before: Verdicts, after: Verdicts): string[] {
   const changed = Object.keys(before).filter((key) => before[key] !== after[key]);
-  return changed.map((key) => `${key}: ${before[key]} -> ${after[key]}`);
+  return changed.sort().map((key) => `${key}: ${before[key]} -> ${after[key]}`);
 }

@@ -1,0 +1,33 @@
+import { expect, test } from 'vitest';
+import { startLab } from './support/index.ts';
+
+test('an import is printed, refused over a file of the user, and applied by the running daemon', async () => {
+  const lab = await startLab({
+    files: {
+      '/srv/old/firewalld.conf': 'DefaultZone=home\n',
+      '/srv/old/zones/home.xml':
+        '<zone target="DROP"><port port="4000" protocol="tcp"/>\n<rule><tcp-mss-clamp/></rule></zone>',
+    },
+  });
+  // On a slow machine the daemon may look while the import is being written.
+  lab.zone.mayComplain(/an import was cut short/);
+  await lab.eth0.join(lab.cafe);
+  const command = ['import', 'firewalld', '--from', '/srv/old'];
+  const own = await lab.read('profiles/home.yaml');
+
+  const shown = await lab.zone.attempt(command, { user: 'nobody' });
+  expect(shown.stdout).toMatch(/^--- # \/etc\/zone\/profiles\/home.yaml$[\s\S]*^ {2}- 4000\/tcp$/m);
+  expect(shown.stderr).toContain('/srv/old/zones/home.xml:2: warning: cannot express <tcp-mss-clamp>');
+  expect(shown.code).toBe(1);
+  expect((await lab.zone.attempt([...command, '--write'])).stderr).toContain(
+    'would replace /etc/zone/profiles/home.yaml',
+  );
+  expect((await lab.zone.attempt([...command, '--write', '--force'], { user: 'nobody' })).code).toBe(4);
+  expect(await lab.read('profiles/home.yaml')).toBe(own);
+  expect(await lab.cafe.probe('4000/tcp')).toBe('dropped');
+
+  await lab.zone.attempt([...command, '--write', '--force']);
+  await lab.zone.becomes('home');
+  expect(await lab.cafe.probe('4000/tcp')).toBe('open');
+  expect(await lab.read('profiles/home.yaml.~1~')).toBe(own);
+});
