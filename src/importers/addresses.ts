@@ -1,4 +1,4 @@
-import { formatRange, parseIp, parseRange, parseRanges, type Range } from '../config/ip.ts';
+import { FAMILIES, formatRange, mergedTexts, parseIp, parseRange, parseRanges, type Range } from '../config/ip.ts';
 import type { Family } from './model.ts';
 
 export function isMac(text: string): boolean {
@@ -30,22 +30,25 @@ export function canonicalAddress(text: string): string | undefined {
   return range && formatRange(range);
 }
 
+/** One sweep through two sorted lists, since an ipset can be long. */
+function overlaps(these: Range[], those: Range[]): Range[] {
+  const found: Range[] = [];
+  for (let [i, j] = [0, 0]; ; ) {
+    const [a, b] = [these[i], those[j]];
+    if (!a || !b) return found;
+    const [startsLater, endsSooner] = [a.first > b.first ? a : b, a.last < b.last ? a : b];
+    if (startsLater.first <= endsSooner.last) found.push({ ...startsLater, last: endsSooner.last });
+    if (endsSooner === a) i++;
+    else j++;
+  }
+}
+
 /** The addresses that are in both lists. */
 export function commonAddresses(these: string[], those: string[]): string[] {
-  const ascending = (a: bigint, b: bigint): number => Number(a - b);
-  const others = parseRanges(those);
-  const common = these.flatMap((text) => {
-    const range = parseRange(text);
-    if (!range) return those.includes(text) ? [text] : [];
-    return others
-      .filter(({ family, first, last }) => family === range.family && first <= range.last && last >= range.first)
-      .map(({ family, first, last }) =>
-        formatRange({
-          family,
-          first: [first, range.first].toSorted(ascending)[1] as bigint,
-          last: [last, range.last].toSorted(ascending)[0] as bigint,
-        }),
-      );
-  });
-  return [...new Set(common)];
+  const [mine, others] = [parseRanges(these), parseRanges(those)];
+  const ranges = FAMILIES.flatMap((family) =>
+    overlaps(parseRanges(mergedTexts(mine, family)), parseRanges(mergedTexts(others, family))),
+  );
+  const macs = new Set(those.filter(isMac));
+  return [...ranges.map(formatRange), ...these.filter((text) => macs.has(text))];
 }

@@ -63,7 +63,7 @@ export function planImport(tool: Tool, from: string, configDir: string, machine 
   const folder = folderOf(tool, resolve(from));
   const shipped = loadConfig('/nonexistent').config;
   if (!shipped) throw new Failure('the shipped zones do not load. Install zone again.');
-  const current = loadConfig(configDir).config;
+  const current = isFolder(configDir) ? loadConfig(configDir).config : shipped;
   const report = new Report();
   // While the configuration does not load, there is no knowing what a name in it means.
   const catalogues = { shipped: shipped.services, current: current?.services ?? new Map() };

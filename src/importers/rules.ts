@@ -59,6 +59,7 @@ export function narrow(list: string[] | undefined, bound: string[], sets: Map<st
     return { addresses: bound, exact: false };
   }
   if (plain.length === 0) return { addresses: [...bound, ...negated], exact: true };
+  if (plain.every((item) => bound.includes(item))) return { addresses: list, exact: true };
   const members = (items: string[]): string[] => items.flatMap((item) => sets.get(item) ?? item);
   const common = commonAddresses(members(plain), members(bound));
   if (common.length === 0) return { exact: true };

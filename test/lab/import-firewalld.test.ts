@@ -116,8 +116,9 @@ test('what cannot be carried over is reported, and only ever closes', async () =
     'policies/route.xml': `<policy target="CONTINUE"><ingress-zone name="public"/><egress-zone name="public"/>${port(4003)}</policy>`,
   };
   const { code, places, theirs, changes } = await compare(files, tcp(4001, 4002, 4003, 4004));
-  expect(theirs).toMatchObject({ '10.77.1.1 4001/tcp': 'dropped', 'cafe4 4004/tcp': 'open' });
+  expect(theirs).toMatchObject({ '10.77.1.1 4001/tcp': 'dropped' });
   expect(changes).toContain('10.77.1.1 4002/tcp: open -> dropped');
+  expect(changes).toContainEqual(expect.stringContaining('4004/tcp: open ->'));
   expect(changes).toContain('home>cafe 4003/tcp: open -> rejected');
   expect(changes.filter((change) => change.endsWith('-> open'))).toEqual([]);
   expect(places).toEqual(['ipsets/pairs.xml:1', 'policies/route.xml:1', 'zones/public.xml:2', 'zones/public.xml:3']);

@@ -69,6 +69,7 @@ function routesOf(lab: Lab): Record<string, Route> {
 /** The fate of a ping and of each port on each route, by "ROUTE WHAT". */
 export async function survey(lab: Lab, ports: Port[]): Promise<Verdicts> {
   const verdicts: Verdicts = {};
+  const isSilent = (key: string) => (verdicts[key] ?? 'dropped') === 'dropped';
   const hosts = [lab, lab.home, lab.cafe];
   // A port forward leads to another port than the one probed, so all must be listening first.
   await Promise.all(
@@ -76,20 +77,23 @@ export async function survey(lab: Lab, ports: Port[]): Promise<Verdicts> {
   );
   const fromHost = async (host: Host) => {
     const routes = Object.entries(routesOf(lab)).filter(([, { from }]) => from === host);
-    const pairs = routes.map(([, { source = '', address }]) => `${source},${address}`);
-    const pings = (await host.run(['python3', '-IS', '-c', PING, ...pairs])).trim().split(' ');
-    const probes = routes.flatMap(([name, route], index) => {
-      verdicts[`${name} ping`] = pings[index];
-      return ports.map(async (port) => {
-        const verdict = await probe(route, port);
-        // An ICMPv6 error that arrives within connect() is put aside, so there a rejection looks like a drop.
-        const isBlurred = verdict !== 'open' && port.endsWith('tcp') && route.address.includes(':');
-        verdicts[`${name} ${port}`] = isBlurred ? 'refused' : verdict;
-      });
-    });
+    const pinged = routes.filter(([name]) => isSilent(`${name} ping`));
+    const pairs = pinged.map(([, { source = '', address }]) => `${source},${address}`);
+    const pings = pairs.length > 0 ? (await host.run(['python3', '-IS', '-c', PING, ...pairs])).split(/\s/) : [];
+    for (const [index, [name]] of pinged.entries()) verdicts[`${name} ping`] = pings[index];
+    const probes = routes.flatMap(([name, route]) =>
+      ports.map(async (port) => {
+        if (isSilent(`${name} ${port}`)) verdicts[`${name} ${port}`] = await probe(route, port);
+      }),
+    );
     await Promise.all(probes);
   };
-  await Promise.all(hosts.map(fromHost));
+  // With so many packets at once a busy machine may answer late, so only repeated silence is a drop.
+  for (let round = 0; round < 3; round++) await Promise.all(hosts.map(fromHost));
+  // An ICMPv6 error that arrives within connect() is put aside, so there a rejection looks like a drop.
+  for (const key of Object.keys(verdicts)) {
+    if (/(cafe6|::\d+) \d+\/tcp$/.test(key) && verdicts[key] !== 'open') verdicts[key] = 'refused';
+  }
   return verdicts;
 }
 

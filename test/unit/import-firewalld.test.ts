@@ -175,6 +175,18 @@ test.each([
   expect(places).toHaveLength(findings);
 });
 
+test('a bound zone opens a rule only to senders that are in both lists', async () => {
+  const { profile } = await zone('', {
+    'ipsets/some.xml': '<ipset type="hash:net"><entry>10.0.0.5-10.0.1.9</entry><entry>10.9.0.0/16</entry></ipset>',
+    'zones/a.xml': `<zone target="DROP"><source address="10.0.1.0/24"/><source address="10.9.9.9"/><source address="::1"/>
+      <rule><source ipset="some"/>${SSH}<accept/></rule></zone>`,
+  });
+  expect(profile('public').rules).toEqual([
+    { port: '22/tcp', from: ['10.0.1.0-10.0.1.9', '10.9.9.9'], action: 'accept' },
+    { from: ['10.0.1.0/24', '10.9.9.9', '::1'], action: 'drop' },
+  ]);
+});
+
 test('a large ipset goes into a file of its own', async () => {
   const entries = Array.from({ length: 200 }, (_, index) => `<entry>10.0.${index}.1</entry>`);
   const { config, settings } = await zone('<rule><source ipset="many" invert="true"/><accept/></rule>', {

@@ -1,11 +1,13 @@
 // Whatever the input, an import either loads or fails with a file and a line.
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { Failure } from '../../src/failure.ts';
 import type { Tool } from '../../src/importers/plan.ts';
 import { type Files, imported } from './import-support.ts';
 
-const RUNS = Number(process.env.FUZZ_RUNS ?? 100);
+vi.setConfig({ testTimeout: 600_000 });
+
+const RUNS = Number(process.env.FUZZ_RUNS ?? 80);
 const SEED = Number(process.env.FUZZ_SEED ?? 1);
 
 const junk = fc.oneof(

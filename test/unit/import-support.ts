@@ -22,7 +22,12 @@ export function folderWith(files: Files = {}): string {
 }
 
 /** Imports into an empty configuration, which proves that the result loads. */
-export async function imported(tool: Tool, from: string | Files, machine = '/nonexistent', dir = folderWith()) {
+export async function imported(
+  tool: Tool,
+  from: string | Files,
+  machine = '/nonexistent',
+  dir = join(folderWith(), 'zone'),
+) {
   const folder = typeof from === 'string' ? from : folderWith(from);
   const plan = planImport(tool, folder, dir, machine);
   const { config } = await writeImport(dir, plan.files, false);

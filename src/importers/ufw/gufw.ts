@@ -50,10 +50,8 @@ function convertFamily(given: UserRule[], family: Family, report: Report): RuleL
     const expanded = expand(rule, family);
     return rule.way === 'forward' ? [] : convertUserRule(rule, expanded, report);
   });
-  const seen = new Set<string>();
   return {
-    // Gufw saves a rule once for each family.
-    rules: rules.filter((rule) => !seen.has(meaningOf(rule)) && seen.add(meaningOf(rule))),
+    rules,
     routes: own.filter((rule) => rule.way === 'forward').map((rule) => ({ ...rule, refuses: rule.verb !== 'allow' })),
   };
 }
@@ -62,7 +60,10 @@ function readProfile(file: string, report: Report): GufwProfile {
   const sections = parseIni(readLines(file));
   const basic = sections.find((section) => section.name.toLowerCase() === 'fwbasic');
   if (!basic) throw new Malformed({ file, line: 1 }, 'a Gufw profile needs a [fwBasic] section');
-  const rules = sections.filter((section) => section !== basic).map(parseGufwRule);
+  const saved = sections.filter((section) => section !== basic).map(parseGufwRule);
+  // Gufw saves a rule once for each family.
+  const keys = saved.map((rule) => JSON.stringify({ ...rule, line: 0 }));
+  const rules = saved.filter((_, index) => keys.indexOf(keys[index] ?? '') === index);
   const user = { ipv4: convertFamily(rules, 'ipv4', report), ipv6: convertFamily(rules, 'ipv6', report) };
   return { title: basename(file, '.profile'), basic, user };
 }
