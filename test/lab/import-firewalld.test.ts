@@ -20,7 +20,6 @@ async function compare(files: Record<string, string>, ports: Port[], cafeZone = 
   const theirs = await survey(lab, ports);
   await firewalld.stop();
   expect(`${firewalld.stdout}${firewalld.stderr}`).not.toMatch(/ERROR/);
-  expect(await lab.tables()).not.toContain('inet firewalld');
   const { code, findings } = await importAndStart(lab, 'firewalld');
   const places = findings.map(({ file, line }) => `${file.replace('/etc/firewalld/', '')}:${line}`);
   return { code, places: [...new Set(places)], theirs, changes: differences(theirs, await survey(lab, ports)) };

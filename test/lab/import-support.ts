@@ -1,4 +1,5 @@
 // Sends the same packets past another firewall and past its import, on Debian 13.
+import { expect } from 'vitest';
 import { debianImage } from '../system/support/image.ts';
 import type { Host } from './support/host.ts';
 import { type Lab, probe, startLab } from './support/index.ts';
@@ -27,7 +28,7 @@ print(*ThreadPoolExecutor(20).map(ping, sys.argv[1:]))`;
 
 /** A laptop with eth0 at home and eth1 at the cafe that routes between them. Home has the hosts .1, .66 and .77. */
 export async function startTwoNetworks(cafeZone = ''): Promise<Lab> {
-  const lab = await startLab({ root: await debianImage(13), daemon: false });
+  const lab = await startLab({ root: await debianImage(13), daemon: false, hook: false });
   await lab.sh('rm -rf /etc/zone/*');
   await lab.modify(lab.cafe, { 'connection.zone': cafeZone });
   const eth1 = await lab.addLink('eth1');
@@ -69,7 +70,6 @@ function routesOf(lab: Lab): Record<string, Route> {
 /** The fate of a ping and of each port on each route, by "ROUTE WHAT". */
 export async function survey(lab: Lab, ports: Port[]): Promise<Verdicts> {
   const verdicts: Verdicts = {};
-  const isSilent = (key: string) => (verdicts[key] ?? 'dropped') === 'dropped';
   const hosts = [lab, lab.home, lab.cafe];
   // A port forward leads to another port than the one probed, so all must be listening first.
   await Promise.all(
@@ -77,27 +77,27 @@ export async function survey(lab: Lab, ports: Port[]): Promise<Verdicts> {
   );
   const fromHost = async (host: Host) => {
     const routes = Object.entries(routesOf(lab)).filter(([, { from }]) => from === host);
-    const pinged = routes.filter(([name]) => isSilent(`${name} ping`));
-    const pairs = pinged.map(([, { source = '', address }]) => `${source},${address}`);
-    const pings = pairs.length > 0 ? (await host.run(['python3', '-IS', '-c', PING, ...pairs])).split(/\s/) : [];
-    for (const [index, [name]] of pinged.entries()) verdicts[`${name} ping`] = pings[index];
-    const probes = routes.flatMap(([name, route]) =>
-      ports.map(async (port) => {
-        if (isSilent(`${name} ${port}`)) verdicts[`${name} ${port}`] = await probe(route, port);
-      }),
-    );
+    const pairs = routes.map(([, { source = '', address }]) => `${source},${address}`);
+    const pings = (await host.run(['python3', '-IS', '-c', PING, ...pairs])).trim().split(' ');
+    const probes = routes.flatMap(([name, route], index) => {
+      verdicts[`${name} ping`] = pings[index];
+      return ports.map(async (port) => {
+        const verdict = await probe(route, port);
+        // An ICMPv6 error that arrives within connect() is put aside, so there a rejection looks like a drop.
+        const isBlurred = verdict !== 'open' && port.endsWith('tcp') && route.address.includes(':');
+        verdicts[`${name} ${port}`] = isBlurred ? 'refused' : verdict;
+      });
+    });
     await Promise.all(probes);
   };
-  // With so many packets at once a busy machine may answer late, so only repeated silence is a drop.
-  for (let round = 0; round < 3; round++) await Promise.all(hosts.map(fromHost));
-  // An ICMPv6 error that arrives within connect() is put aside, so there a rejection looks like a drop.
-  for (const key of Object.keys(verdicts)) {
-    if (/(cafe6|::\d+) \d+\/tcp$/.test(key) && verdicts[key] !== 'open') verdicts[key] = 'refused';
-  }
+  await Promise.all(hosts.map(fromHost));
   return verdicts;
 }
 
 export async function importAndStart(lab: Lab, tool: string) {
+  expect(await lab.tables(), 'only one firewall at a time').toEqual(
+    expect.not.arrayContaining([expect.stringMatching(/zone|firewalld/)]),
+  );
   const { code, stdout, stderr } = await lab.zone.attempt(['import', tool, '--write', '--json']);
   if (stdout === '') throw new Error(stderr);
   await lab.zone.startDaemon();

@@ -16,7 +16,7 @@ async function enable(script: string): Promise<Lab> {
 }
 
 async function replaceUfw(lab: Lab, tool = 'ufw') {
-  await lab.sh('ufw disable; nft flush ruleset');
+  await lab.sh('ufw disable; nft delete table ip filter; nft delete table ip6 filter');
   return importAndStart(lab, tool);
 }
 
