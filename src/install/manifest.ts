@@ -14,6 +14,7 @@ export interface Layout {
   busPolicies: string;
   dispatcher: string;
   zshCompletions: string;
+  fishCompletions: string;
 }
 
 /** Where `zone install` puts things. */
@@ -25,6 +26,8 @@ export const LOCAL: Layout = {
   busPolicies: '/etc/dbus-1/system.d',
   dispatcher: '/etc/NetworkManager/dispatcher.d',
   zshCompletions: '/usr/local/share/zsh/site-functions',
+  // Outside a desktop session, fish does not look in /usr/local.
+  fishCompletions: '/etc/fish/completions',
 };
 
 /** Where the .deb puts things. */
@@ -37,6 +40,7 @@ export const DEBIAN: Layout = {
   busPolicies: '/usr/share/dbus-1/system.d',
   dispatcher: '/usr/lib/NetworkManager/dispatcher.d',
   zshCompletions: '/usr/share/zsh/vendor-completions',
+  fishCompletions: '/usr/share/fish/vendor_completions.d',
 };
 
 export const RECEIPT = `${LOCAL.program}/installed-files`;
@@ -68,7 +72,7 @@ export function manifest(root: string, layout: Layout, node: string): Entry[] {
     ...ifBuilt('dist/man/zone.5', `${prefix}/share/man/man5/zone.5`),
     ...ifBuilt('dist/completions/zone.bash', `${prefix}/share/bash-completion/completions/zone`),
     ...ifBuilt('dist/completions/_zone', `${layout.zshCompletions}/_zone`),
-    ...ifBuilt('dist/completions/zone.fish', `${prefix}/share/fish/vendor_completions.d/zone.fish`),
+    ...ifBuilt('dist/completions/zone.fish', `${layout.fishCompletions}/zone.fish`),
     ...ifBuilt('systemd/zone-notify.service', `${layout.userUnits}/zone-notify.service`),
     ...UNITS.map((unit) => copy(`systemd/${unit}`, `${layout.units}/${unit}`)),
     copy('systemd/org.zoneswitcher.Zone1.conf', `${layout.busPolicies}/org.zoneswitcher.Zone1.conf`),

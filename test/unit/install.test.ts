@@ -45,6 +45,7 @@ describe('the manifest', () => {
   test.each([
     ['dist/man/zone.5', '/usr/local/share/man/man5/zone.5', '/usr/share/man/man5/zone.5'],
     ['dist/completions/_zone', '/usr/local/share/zsh/site-functions/_zone', '/usr/share/zsh/vendor-completions/_zone'],
+    ['dist/completions/zone.fish', '/etc/fish/completions/zone.fish', '/usr/share/fish/vendor_completions.d/zone.fish'],
     ['schemas/config.json', '/usr/local/lib/zone/schemas/config.json', '/usr/lib/zone/schemas/config.json'],
     [
       'systemd/zone-notify.service',
