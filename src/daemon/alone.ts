@@ -19,8 +19,7 @@ export async function performAlone<M extends Change>(method: M, args: Args<M>): 
   const health = new Health(journal);
   const [runtime, lasting] = [readRuntime(), readLasting()];
   const first = await firstVersion(health, lasting.unconfirmed);
-  const needsGateways = method === 'Forget' || ('remember' in args && args.remember === true);
-  const { sensors, close } = await lookOnce(first.version.config, runtime.tunnels, needsGateways);
+  const { sensors, close } = await lookOnce(first.version.config, runtime);
   const engine = new Engine({
     isDaemon: false,
     backend: openBackend(),

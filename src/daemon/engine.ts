@@ -156,7 +156,7 @@ export class Engine {
       openings: overrides.openings,
       bindings: this.controller.bindings,
       tables: this.firewall.tables,
-      tunnels: [...this.sensors.tunnels],
+      ...this.sensors.memory,
       hosts: this.hostNames.known,
     };
     this.store.putVolatile(RUNTIME_FILE, encodeState(runtime));

@@ -12,6 +12,7 @@ import { watchKernelLinks } from '../sources/kernel-links.ts';
 import { RuleWatch } from '../sources/kernel-rules.ts';
 import { Schedule } from '../sources/schedule.ts';
 import { Sensors } from '../sources/sensors.ts';
+import { awaitGateways } from '../sources/snapshot.ts';
 import { isHeldByDaemon, tryLock } from '../system/lock.ts';
 import { reportReady } from '../system/systemd.ts';
 import { BusApi } from './bus-api.ts';
@@ -68,7 +69,7 @@ class Service {
     const { sensors, health, journal } = this;
     const dismissSentinel = postSentinel(await waitForLock());
     const [runtime, lasting] = [readRuntime(), readLasting()];
-    for (const [uuid, name] of runtime.tunnels) sensors.tunnels.set(uuid, name);
+    sensors.recall(runtime);
     watchKernelLinks(() => {
       sensors.kernelChanged();
       this.wake('kernel');
@@ -84,8 +85,7 @@ class Service {
     ]);
     const backend = watched(openBackend(), (transact) => this.rules.ownTransaction(transact));
     const engine = new Engine({ isDaemon: true, backend, sensors, health, journal, first, runtime, lasting });
-    // A restart on a pinned network would otherwise log a switch away and another back.
-    if (runtime.bindings.length > 0) await Promise.race([sensors.hearGateways(), delay(300)]);
+    if (runtime.bindings.length > 0) await awaitGateways(sensors, engine.config);
     const api = new BusApi(engine);
     [this.engine, this.api, this.drift] = [engine, api, new DriftRepair(engine)];
     engine.onApplied = (switches) => this.onApplied(engine, switches);

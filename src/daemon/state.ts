@@ -2,6 +2,7 @@
 import { RUNTIME_FILE, STATE_FILE } from '../paths.ts';
 import type { Binding } from '../policy/decide.ts';
 import type { ManualSwitch, Mode, Opening } from '../policy/world.ts';
+import type { Memory } from '../sources/sensors.ts';
 import { readIfThere } from '../system/files.ts';
 
 const FORMAT = 1;
@@ -9,14 +10,12 @@ const FORMAT = 1;
 export type Standing = Binding & { since: number };
 
 /** Outlives a restart of the daemon, not a reboot. */
-export interface Runtime {
+export interface Runtime extends Memory {
   manual: ManualSwitch[];
   openings: Opening[];
   bindings: Standing[];
   /** The hand-written tables that are loaded. */
   tables: string[];
-  /** Tunnel names by the VPN's UUID. */
-  tunnels: [string, string][];
   /** The last answers by DNS name. */
   hosts: [string, string[]][];
 }
@@ -41,7 +40,15 @@ function read<T extends object>(path: string, empty: T): T {
 }
 
 export function readRuntime(): Runtime {
-  return read<Runtime>(RUNTIME_FILE, { manual: [], openings: [], bindings: [], tables: [], tunnels: [], hosts: [] });
+  return read<Runtime>(RUNTIME_FILE, {
+    manual: [],
+    openings: [],
+    bindings: [],
+    tables: [],
+    tunnels: [],
+    gateways: [],
+    hosts: [],
+  });
 }
 
 export function readLasting(): Lasting {

@@ -43,8 +43,8 @@ export async function zoneThatCuts(login: SshLogin, config: Config): Promise<str
   const mode = modeOf(readLasting());
   if (!from || !to || name === 'lo' || mode === 'off') return undefined;
 
-  const { tunnels, manual, openings } = readRuntime();
-  const world = await readWorld(config, tunnels);
+  const { manual, openings, ...memory } = readRuntime();
+  const world = await readWorld(config, memory);
   const bound = decide(config, world, { mode, manual, openings }).find((binding) => binding.interface === name);
   const zoneName = bound?.zone ?? config.defaultZone;
   const zone = config.zones.get(zoneName);

@@ -1,4 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
+import type { Link } from '../policy/world.ts';
 import { runProgram } from '../system/programs.ts';
 
 /** The pauses between looks at the neighbour table. The kernel asks three times, a second apart. */
@@ -13,7 +14,7 @@ export const askGateway: AskGateway = async (name, gateway, isWanted) => {
     runProgram('ip', ['neigh', verb, 'to', gateway, 'dev', name, ...more]);
   await neigh('flush');
   for (const [look, pause] of LOOKS_MS.entries()) {
-    await delay(pause);
+    await delay(pause, undefined, { ref: false });
     const { output } = await neigh('show');
     // An entry made by hand answers on every network.
     if (!isWanted() || /PERMANENT|NOARP/.test(output)) return undefined;
@@ -27,6 +28,9 @@ export const askGateway: AskGateway = async (name, gateway, isWanted) => {
 export interface Sighting {
   /** Changes with each new connection. */
   activation: string;
+  /** The profile, and the run of NetworkManager that has activated it. */
+  uuid: string;
+  run: string;
   /** Changes when the far end could have been exchanged under one connection: a lost carrier, a sleep. */
   stretch: string;
   isUp: boolean;
@@ -48,14 +52,22 @@ interface Probe {
   isDone: boolean;
 }
 
-interface Tracked extends Pick<Sighting, 'activation' | 'stretch' | 'bssid'> {
+interface Tracked extends Pick<Sighting, 'activation' | 'uuid' | 'run' | 'stretch' | 'bssid'> {
   probes: Map<string, Probe>;
   /** The gateways before an interruption, until one of them is back. */
   expected: string[];
 }
 
+/** What one process leaves to the next of a link, which nobody has watched in between. */
+export type KnownGateway = Pick<Tracked, 'activation' | 'uuid' | 'run' | 'expected'> & { name: string };
+
 function macsOf({ probes }: Tracked): string[] {
   return [...new Set([...probes.values()].flatMap(({ mac }) => mac ?? []))];
+}
+
+function interrupt(link: Tracked): void {
+  if (link.expected.length === 0) link.expected = macsOf(link);
+  link.probes.clear();
 }
 
 /** Which router is at the far end of each link. */
@@ -70,21 +82,30 @@ export class Gateways {
     this.onChange = onChange;
   }
 
+  get known(): KnownGateway[] {
+    return [...this.tracked].map(([name, link]) => {
+      const { activation, uuid, run, expected } = link;
+      return { name, activation, uuid, run, expected: expected.length > 0 ? expected : macsOf(link) };
+    });
+  }
+
+  recall(known: KnownGateway[]): void {
+    for (const { name, ...rest } of known) this.tracked.set(name, { ...rest, stretch: '', probes: new Map() });
+  }
+
   /** What is known of a link's gateways. It starts to find out what is not. */
   observe(name: string, sighting: Sighting): Finding {
-    const { activation, stretch, bssid, gateways } = sighting;
+    const { activation, uuid, run, stretch, bssid, gateways } = sighting;
     const earlier = this.tracked.get(name);
-    const link: Tracked =
-      earlier?.activation === activation ? earlier : { activation, stretch, bssid, probes: new Map(), expected: [] };
+    // A NetworkManager that restarts takes its connections up again without looking where they now lead.
+    const isResumed = !!earlier && earlier.run !== run && earlier.uuid === uuid;
+    const goesOn = isResumed || (earlier?.run === run && earlier.activation === activation);
+    const link: Tracked = goesOn ? earlier : { activation, uuid, run, stretch, bssid, probes: new Map(), expected: [] };
     this.tracked.set(name, link);
-    if (link.stretch !== stretch || !sighting.isUp) {
-      if (link.expected.length === 0) link.expected = macsOf(link);
-      link.probes.clear();
-    }
+    if (isResumed || link.stretch !== stretch || !sighting.isUp) interrupt(link);
     const hasRoamed = !!bssid && !!link.bssid && bssid !== link.bssid;
     if (hasRoamed && !sighting.isSecured) link.probes.clear();
-    link.stretch = stretch;
-    link.bssid = bssid ?? link.bssid;
+    Object.assign(link, { activation, run, stretch, bssid: bssid ?? link.bssid });
 
     for (const gateway of link.probes.keys()) if (!gateways.includes(gateway)) link.probes.delete(gateway);
     for (const gateway of sighting.isUp ? gateways : []) {
@@ -98,8 +119,13 @@ export class Gateways {
     return { macs, probing, continuity: link.expected.length === 0 ? 'same' : probing ? 'checking' : 'moved' };
   }
 
-  keepOnly(names: string[]): void {
-    for (const name of this.tracked.keys()) if (!names.includes(name)) this.tracked.delete(name);
+  /** A link is remembered after its connection: one that NetworkManager drops as it exits looks like any other. */
+  keepOnly(links: Link[]): void {
+    for (const [name, tracked] of this.tracked) {
+      const link = links.find((each) => each.name === name);
+      if (!link) this.tracked.delete(name);
+      else if (!link.connection) interrupt(tracked);
+    }
   }
 
   async settled(): Promise<void> {

@@ -69,6 +69,8 @@ function linkOf(name: string, activation: Activation | undefined, views: Views):
   const isJoined = activation.phase === 'configuring' || activation.phase === 'up';
   const sighting = {
     activation: activation.key,
+    uuid: activation.uuid,
+    run: views.run,
     stretch: `${losses} ${views.wakes}`,
     isUp: isJoined && carrier && !views.isAsleep,
     gateways: activation.gateways,

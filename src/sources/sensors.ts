@@ -1,6 +1,6 @@
 import type { Bus } from '../bus/connection.ts';
 import type { World } from '../policy/world.ts';
-import { type AskGateway, Gateways } from './gateways.ts';
+import { type AskGateway, Gateways, type KnownGateway } from './gateways.ts';
 import { viewKernel } from './kernel-links.ts';
 import { linksIn } from './links.ts';
 import { Logind } from './logind.ts';
@@ -13,6 +13,13 @@ export interface SensorEvents {
   /** The machine is about to sleep, or has woken. */
   onSleep?(isAsleep: boolean): void;
   onLogind?(isThere: boolean): void;
+}
+
+/** What cannot be read again, and so is handed from one process to the next. */
+export interface Memory {
+  /** Tunnel names by the VPN's UUID. */
+  tunnels: [string, string][];
+  gateways: KnownGateway[];
 }
 
 /** Everything that is watched, and the world that it adds up to. */
@@ -36,6 +43,15 @@ export class Sensors {
       onSleep: (isAsleep) => this.setAsleep(isAsleep),
       onPresence: (isThere) => events.onLogind?.(isThere),
     });
+  }
+
+  get memory(): Memory {
+    return { tunnels: [...this.tunnels], gateways: this.gateways.known };
+  }
+
+  recall({ tunnels, gateways }: Memory): void {
+    for (const [uuid, name] of tunnels) this.tunnels.set(uuid, name);
+    this.gateways.recall(gateways);
   }
 
   async attach(bus: Bus): Promise<void> {
@@ -81,7 +97,7 @@ export class Sensors {
       wakes: this.wakes,
     });
     if (manager.objects) {
-      gateways.keepOnly(links.filter(({ connection }) => connection).map(({ name }) => name));
+      gateways.keepOnly(links);
       for (const uuid of this.tunnels.keys())
         if (!activations.some((each) => each.uuid === uuid)) this.tunnels.delete(uuid);
     }

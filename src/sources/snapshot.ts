@@ -1,26 +1,34 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import { Bus } from '../bus/connection.ts';
 import type { Config } from '../config/model.ts';
 import type { World } from '../policy/world.ts';
 import { askGateway } from './gateways.ts';
-import { Sensors } from './sensors.ts';
+import { type Memory, Sensors } from './sensors.ts';
+
+/** How long a silent gateway is waited for when no zone depends on it. */
+const GLANCE_MS = 300;
+
+/** Before the first decision, so that a link which has not moved is not switched away and back. */
+export async function awaitGateways(sensors: Sensors, config: Config): Promise<void> {
+  const isNeeded =
+    config.entries.some(({ when }) => when['gateway-mac']) ||
+    sensors.memory.gateways.some(({ expected }) => expected.length > 0);
+  const heard = sensors.hearGateways();
+  await (isNeeded ? heard : Promise.race([heard, delay(GLANCE_MS, undefined, { ref: false })]));
+}
 
 /** Sensors that have looked once and stay attached until `close`. Without a bus they know only the kernel's links. */
-export async function lookOnce(
-  config: Config,
-  tunnels: Iterable<[string, string]> = [],
-  wantsGateways = false,
-): Promise<{ sensors: Sensors; close(): void }> {
-  const needsGateways = wantsGateways || config.entries.some(({ when }) => when['gateway-mac']);
-  const sensors = new Sensors({ wake: () => undefined }, needsGateways ? askGateway : async () => undefined);
-  for (const [uuid, name] of tunnels) sensors.tunnels.set(uuid, name);
+export async function lookOnce(config: Config, memory: Memory): Promise<{ sensors: Sensors; close(): void }> {
+  const sensors = new Sensors({ wake: () => undefined }, askGateway);
+  sensors.recall(memory);
   const bus = await Bus.open().catch(() => undefined);
   if (bus) await sensors.attach(bus).catch(() => bus.close());
-  await sensors.hearGateways();
+  await awaitGateways(sensors, config);
   return { sensors, close: () => bus?.close() };
 }
 
-export async function readWorld(config: Config, tunnels?: Iterable<[string, string]>): Promise<World> {
-  const { sensors, close } = await lookOnce(config, tunnels);
+export async function readWorld(config: Config, memory: Memory): Promise<World> {
+  const { sensors, close } = await lookOnce(config, memory);
   const world = sensors.world();
   close();
   return world;

@@ -1,6 +1,6 @@
 // Trust never travels, whatever is dead, frozen or restarting while the laptop moves.
 import { expect, test } from 'vitest';
-import { portBecomes, startAtHome, startLab, watchForLeaks } from './support/index.ts';
+import { portBecomes, startAtHome, startLab, until, watchForLeaks } from './support/index.ts';
 
 const OTHERS_ARE_AWAY = /NetworkManager|\bbus\b/;
 
@@ -75,6 +75,23 @@ test('the laptop moves while NetworkManager restarts', async () => {
   await lab.eth0.plug(lab.cafe);
   await lab.startNetworkManager();
   await lab.eth0.join(lab.cafe);
+  await expectNoLeak();
+});
+
+test('the cable is swapped while the daemon is dead, and neither the hook nor its successor is fooled', async () => {
+  const lab = await startAtHome();
+  const twin = await lab.addNetwork('twin', { lookalikeOf: lab.home });
+  const expectNoLeak = await watchForLeaks(lab, twin);
+  await until('the gateway to be known', async () =>
+    (await lab.read('/run/zone/runtime.json')).includes(lab.home.gatewayMac),
+  );
+  await lab.zone.daemon.stop('SIGKILL');
+  await portBecomes(lab.home, 'dropped');
+  await lab.eth0.unplug();
+  await lab.eth0.plug(twin);
+  await lab.zone.run('sync');
+  await lab.zone.startDaemon();
+  expect(await lab.zone.run('status')).toContain('another gateway');
   await expectNoLeak();
 });
 

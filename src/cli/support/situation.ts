@@ -39,10 +39,10 @@ async function configInForce(facts: Facts | undefined): Promise<Config> {
 
 async function factsWithoutDaemon(config: Config): Promise<Facts> {
   const { readWorld } = await import('../../sources/snapshot.ts');
-  const { manual, openings, tunnels, hosts } = readRuntime();
+  const { manual, openings, hosts, ...memory } = readRuntime();
   return {
     digest: config.digest,
-    world: await readWorld(config, tunnels),
+    world: await readWorld(config, memory),
     overrides: { mode: modeOf(readLasting()), manual, openings },
     answers: [...new HostNames(hosts, () => undefined).answersFor(config.sets.values())],
     missingHelpers: [],
