@@ -5,12 +5,15 @@ import { compile } from '../nftables/compile.ts';
 import { withoutHelpers } from '../nftables/frame.ts';
 import { kernelDifferences } from '../nftables/inspect.ts';
 import { prepare } from '../nftables/prepare.ts';
+import { unappliedChanges } from '../policy/outline.ts';
 import { atOnce } from '../steps.ts';
 import { isRoot } from './support/client.ts';
 import { print, printJson } from './support/output.ts';
 import type { JsonOption } from './support/report.ts';
 import { readSituation, type Situation } from './support/situation.ts';
 import { table } from './support/table.ts';
+
+const MAX_LISTED = 50;
 
 export interface Difference {
   /** The files against the configuration in force; changes made by commands; the kernel against both. */
@@ -26,9 +29,7 @@ export function findDrift(situation: Situation): Difference[] {
   const layers: Record<Difference['layer'], string[]> = {
     files: [
       ...files.diagnostics.filter(isError).map(formatDiagnostic),
-      ...(files.config && files.config.digest !== config.digest
-        ? ['the files have changed since they were applied']
-        : []),
+      ...(files.config ? unappliedChanges(config, files.config).slice(0, MAX_LISTED) : []),
     ],
     runtime: [
       ...(overrides.mode === 'on' ? [] : [overrides.mode === 'off' ? 'zone is off' : 'panic is on']),

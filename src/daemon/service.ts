@@ -117,7 +117,7 @@ class Service {
       },
       (cause) =>
         this.health.has('no-bus') ||
-        this.health.raise('no-bus', `Commands cannot reach the daemon: ${messageOf(cause)}.`, fix),
+        this.health.raise('no-bus', `Commands cannot reach the daemon over the system bus: ${messageOf(cause)}.`, fix),
     );
   }
 
