@@ -1,0 +1,105 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { CONTENDERS, type Contender, type Field, move, startProbe, switchCall, ZONE } from './contenders.ts';
+import { atMost, byTurns, heading, median, round, row, spread, usageOf } from './figures.ts';
+
+const list = (count: number, make: (n: number) => string) => Array.from({ length: count }, (_, n) => make(n));
+const SWITCHES = ['z0', 'z1'].map(switchCall);
+
+/** At scale 1: 10 zones of 50 rules, and 100 entries. */
+function files(scale: number, setSize: number, firstPort = 1000): Record<string, string> {
+  const rules = (zone: number) =>
+    list(50 * scale, (n) => `  - { port: ${firstPort + n}/tcp, from: 10.${zone}.${n % 250}.0/24 }\n`).join('');
+  const entries = list(100 * scale, (n) => `  - { connection: Network ${n}, zone: z${n % (10 * scale)} }\n`).join('');
+  const zones = list(10 * scale, (zone) => `${setSize ? 'deny: [{ from: big }]\n' : ''}allow:\n${rules(zone)}`);
+  return {
+    'config.yaml': `auto-reload: false\n${setSize ? 'sets: { big: { file: big.txt } }\n' : ''}networks:\n${entries}`,
+    'big.txt': list(setSize, (n) => `100.${64 + (n >> 14)}.${(n >> 6) & 255}.${(n & 63) * 4}\n`).join(''),
+    ...Object.fromEntries(zones.map((text, zone) => [`profiles/z${zone}.yaml`, text])),
+  };
+}
+
+async function writeAll({ lab }: Contender, all: Record<string, string>): Promise<void> {
+  for (const [path, text] of Object.entries(all)) await lab.write(path, text);
+}
+
+async function grown(scale: number, setSize: number) {
+  const contender = await CONTENDERS.zone({ 'config.yaml': 'auto-reload: false\n' });
+  const { lab, ask, daemon } = contender;
+  await lab.sh(list(10 * scale - 1, (n) => `ip tuntap add tun${n} mode tun; ip link set tun${n} up`).join('\n'));
+  await move(contender, 'home');
+  await writeAll(contender, files(scale, setSize));
+  const loadMs = await ask('command', ['zone', 'reload']);
+  await ask('repeat', SWITCHES, 200);
+  const input = Object.values(files(scale, setSize)).join('').length / 1000;
+  return { ...contender, input, loadMs, privateMb: usageOf(daemon.pid).privateMb };
+}
+
+export async function growth(): Promise<void> {
+  const [usual, large] = [await grown(1, 0), await grown(10, 100_000)];
+  const taker =
+    ({ ask }: Contender) =>
+    (turn: number) =>
+      ask('call', SWITCHES[turn % 2]);
+  const times = await byTurns(200, 10, { usual: taker(usual), large: taker(large) });
+  const factor = Math.round(large.input / usual.input);
+  heading('Growth', 'measure', 'usual', 'ten times that, and a set of 100,000', 'result');
+  row('files, kB', usual.input, large.input, `${factor}× the input`);
+  row(
+    'switch, ms',
+    spread(times.usual),
+    spread(times.large),
+    atMost(median(times.large) / median(times.usual), 2, 'the usual'),
+  );
+  row('load, ms', usual.loadMs, large.loadMs, atMost(large.loadMs / usual.loadMs, factor, 'the usual'));
+  row(
+    'private memory, MB',
+    usual.privateMb,
+    large.privateMb,
+    atMost(large.privateMb / usual.privateMb, factor, 'the usual'),
+  );
+  await writeAll(large, files(10, 100_000, 2000));
+  const meanwhile = await large.ask('during', ['zone', 'reload'], SWITCHES);
+  row(
+    'switch during a reload of everything, ms',
+    '',
+    spread(meanwhile),
+    `the slowest of ${meanwhile.length} took ${round(Math.max(...meanwhile))} ms`,
+  );
+  await Promise.all([usual.lab.close(), large.lab.close()]);
+}
+
+export async function flood({ zone }: Field): Promise<void> {
+  const attacks = {
+    'reading the status': { ...ZONE, member: 'Status' },
+    'asking for switches': switchCall('trusted'),
+    'messages of 100 kB': { ...ZONE, member: 'Status', signature: 's', body: ['x'.repeat(100_000)] },
+  };
+  const stranger = startProbe(zone.lab, 'nobody');
+  heading(
+    'A local user floods the API for 10 s',
+    'with',
+    'calls sent',
+    "root's switch, ms",
+    'slowest',
+    'private MB before, after',
+    'result',
+  );
+  for (const [title, call] of Object.entries(attacks)) {
+    const before = usageOf(zone.daemon.pid).privateMb;
+    const [sent, times] = await Promise.all([
+      stranger('flood', call, 10),
+      zone.ask('during', ['sleep', '10'], ['public', 'home'].map(switchCall)),
+    ]);
+    const slowest = Math.max(...times);
+    row(
+      title,
+      sent,
+      spread(times),
+      slowest,
+      `${round(before)}, ${round(usageOf(zone.daemon.pid).privateMb)}`,
+      `100 ms: ${slowest <= 100 ? 'met' : 'MISSED'}`,
+    );
+    await sleep(2000);
+  }
+  await zone.lab.zone.run('auto');
+}

@@ -1,0 +1,166 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { LAB_CHECKOUT } from '../lab/support/sandbox.ts';
+import {
+  changeZoneCall,
+  FIREWALLD,
+  FIREWALLD_COMMAND,
+  type Field,
+  move,
+  PORT,
+  startFirewalld,
+  switchCall,
+  UFW_HOOK,
+  ZONE,
+} from './contenders.ts';
+import { atLeast, atMost, byTurns, heading, median, percentile, row, spread, usageOf } from './figures.ts';
+
+const zoneAt = (turn: number) => (turn % 2 ? 'home' : 'public');
+const faster = (ours: number[], theirs: number[], target: number) =>
+  atLeast(median(theirs) / median(ours), target, 'faster');
+
+async function switches({ zone, firewalld, none }: Field) {
+  const calls = await byTurns(300, 10, {
+    zone: (turn) => zone.ask('call', switchCall(zoneAt(turn))),
+    firewalld: (turn) => firewalld.ask('call', changeZoneCall(zoneAt(turn))),
+    bare: (turn) => none.ask('bare', turn),
+    ping: () => zone.ask('call', { ...ZONE, interface: 'org.freedesktop.DBus.Peer', member: 'Ping' }),
+  });
+  await zone.lab.zone.run('auto');
+  const bare = median(calls.bare);
+  row('bare nftables transaction', spread(calls.bare), '', '', '');
+  row('empty call over the bus', spread(calls.ping), '', '', '');
+  const verdicts = `${faster(calls.zone, calls.firewalld, 10)}; ${atMost(median(calls.zone) / bare, 3, 'bare')}`;
+  row('switch over the bus', spread(calls.zone), spread(calls.firewalld), '', verdicts);
+
+  const reaction = (contender) => async () => {
+    await move(contender, 'home');
+    await sleep(150);
+    return contender.ask('reaction', ['nmcli', 'device', 'disconnect', 'eth0']);
+  };
+  const reactions = await byTurns(40, 100, { zone: reaction(zone), firewalld: reaction(firewalld) });
+  const verdict = atMost(percentile(reactions.zone, 0.95) / bare, 5, 'bare at the 95th percentile');
+  row("NetworkManager's signal until trust is gone", spread(reactions.zone), spread(reactions.firewalld), '', verdict);
+}
+
+async function activations(field: Field) {
+  const taker = (name: keyof Field) => (turn: number) => move(field[name], turn % 2 ? 'home' : 'cafe');
+  const times = await byTurns(40, 200, { zone: taker('zone'), firewalld: taker('firewalld'), none: taker('none') });
+  const { ufw } = await byTurns(4, 0, { ufw: taker('ufw') });
+  const [ours, theirs] = [times.zone, times.firewalld].map((samples) => median(samples) - median(times.none));
+  const verdict = `adds ${ours.toFixed(0)} ms to ${spread(times.none)}, firewalld ${theirs.toFixed(0)} ms (no more: ${ours <= theirs ? 'met' : 'MISSED'})`;
+  row('`nmcli connection up`', spread(times.zone), spread(times.firewalld), spread(ufw), verdict);
+}
+
+async function commands({ zone, firewalld, ufw }: Field) {
+  async function compare(title: string, target: number, ours, theirs, ufws?: string[]) {
+    const times = await byTurns(30, 30, {
+      zone: async (turn) => zone.ask('command', await ours(turn)),
+      firewalld: (turn) => firewalld.ask('command', ['firewall-cmd', ...theirs(turn)]),
+    });
+    const slow = ufws && (await byTurns(4, 0, { ufw: () => ufw.ask('command', ufws) })).ufw;
+    row(
+      title,
+      spread(times.zone),
+      spread(times.firewalld),
+      slow ? spread(slow) : '',
+      faster(times.zone, times.firewalld, target),
+    );
+  }
+  const script = ['env', 'CONNECTION_ID=home', UFW_HOOK, 'eth0', 'up'];
+  await compare(
+    'switch, whole command',
+    4,
+    (turn) => ['zone', 'switch', zoneAt(turn)],
+    (turn) => [`--zone=${zoneAt(turn)}`, '--change-interface=eth0'],
+    script,
+  );
+  await zone.lab.zone.run('auto');
+  await compare(
+    'reload, files already applied',
+    4,
+    () => ['zone', 'reload'],
+    () => ['--reload'],
+    ['ufw', 'reload'],
+  );
+  const afterEdit = async (turn: number) => {
+    await zone.lab.write('profiles/work.yaml', `allow: [${9000 + turn}/tcp]\n`);
+    return ['zone', 'reload'];
+  };
+  await compare('reload, at once after an edit', 4, afterEdit, () => ['--reload']);
+  await compare(
+    'status',
+    3,
+    () => ['zone', 'status'],
+    () => ['--get-active-zones'],
+    ['ufw', 'status'],
+  );
+  const { node } = await byTurns(30, 30, { node: () => zone.ask('command', ['node', '-e', '']) });
+  row('Node doing nothing', spread(node), '', '', '');
+}
+
+async function starts({ zone, firewalld }: Field) {
+  await Promise.all([zone.daemon.stop(), firewalld.daemon.stop()]);
+  const state = {
+    ...FIREWALLD,
+    interface: 'org.freedesktop.DBus.Properties',
+    member: 'Get',
+    signature: 'ss',
+    body: [FIREWALLD.destination, 'state'],
+  };
+  const cleared = (take) => () => zone.lab.run(['nft', 'flush ruleset']).then(take);
+  const times = await byTurns(12, 100, {
+    guard: cleared(() => zone.ask('command', ['nft', '-f', '/var/lib/zone/guard.nft'])),
+    zone: cleared(() => zone.ask('startUp', ['zone', 'daemon'], ZONE.destination, { ...ZONE, member: 'Status' })),
+    firewalld: () => firewalld.ask('startUp', FIREWALLD_COMMAND, FIREWALLD.destination, state),
+  });
+  row(
+    'start until protected',
+    spread(times.guard),
+    spread(times.firewalld),
+    '',
+    faster(times.guard, times.firewalld, 20),
+  );
+  row('start until ready', spread(times.zone), spread(times.firewalld), '', faster(times.zone, times.firewalld, 3));
+  [zone.daemon, firewalld.daemon] = [await zone.lab.zone.startDaemon(), await startFirewalld(firewalld.lab)];
+}
+
+export async function speed(field: Field): Promise<void> {
+  heading('Time in ms, median / 95th percentile', 'measure', 'zone', 'firewalld', 'ufw script', 'result');
+  for (const part of [switches, activations, commands, starts]) await part(field);
+}
+
+export async function memory({ zone, firewalld }: Field): Promise<void> {
+  await zone.ask('repeat', ['public', 'home'].map(switchCall), 1000);
+  await firewalld.ask('repeat', ['public', 'home'].map(changeZoneCall), 1000);
+  const [ours, theirs] = [zone, firewalld].map(({ daemon }) => usageOf(daemon.pid));
+  await zone.lab.zone.run('auto');
+  heading('Memory in MB after 1,000 switches, with child processes', 'measure', 'zone', 'firewalld', 'result');
+  row('private', ours.privateMb, theirs.privateMb, atMost(ours.privateMb / theirs.privateMb, 1, "firewalld's"));
+  row('resident', ours.residentMb, theirs.residentMb, '');
+}
+
+export async function packets(field: Field): Promise<void> {
+  const script = ['python3', `${LAB_CHECKOUT}/test/bench/traffic.py`];
+  for (const { lab } of Object.values(field))
+    await lab.start([...script, 'serve', '0.0.0.0', `${PORT}`]).printed(/ready/);
+  heading('Thousands a second, median', 'measure', 'zone', 'firewalld', 'ufw', 'no firewall', 'result');
+  const kinds = [
+    ['small packets, allowed', 'udp', PORT],
+    ['small packets, refused', 'udp', PORT + 1],
+    ['new connections', 'tcp', PORT],
+  ];
+  for (const [title, role, port] of kinds) {
+    const taker =
+      ({ lab }) =>
+      async () =>
+        Number(await lab.home.run([...script, role, lab.home.laptopAddress[4], `${port}`])) / 1000;
+    const rates = await byTurns(21, 0, {
+      zone: taker(field.zone),
+      firewalld: taker(field.firewalld),
+      ufw: taker(field.ufw),
+      none: taker(field.none),
+    });
+    const medians = Object.values(rates).map(median);
+    row(title, ...medians, atLeast(medians[0] / medians[1], 1, "firewalld's"));
+  }
+}
