@@ -18,9 +18,15 @@ function check(script: string): Outcome | undefined {
   const direct = (text: string): Outcome => runProgramSync('nft', ['-c', '-f', '-'], text);
   // Without privileges, a network namespace of the user's own has a kernel to ask.
   const sandboxed = (text: string): Outcome => runProgramSync('unshare', ['-rn', 'nft', '-c', '-f', '-'], text);
-  const outcome = (process.geteuid?.() === 0 ? direct : sandboxed)(script);
-  const wasJudged = outcome.ok || (/Error: /.test(outcome.errors) && !/not permitted|too long/.test(outcome.errors));
-  return wasJudged ? outcome : undefined;
+  const judged = (outcome: Outcome): Outcome | undefined =>
+    outcome.ok || (/Error: /.test(outcome.errors) && !/not permitted|too long/.test(outcome.errors))
+      ? outcome
+      : undefined;
+  if (process.geteuid?.() !== 0) return judged(sandboxed(script));
+  const outcome = judged(direct(script));
+  // Wherever another table exists, nft 1.1 blames a missing chain on a misspelled table name.
+  const again = outcome?.errors.includes('did you mean table') ? judged(sandboxed(script)) : undefined;
+  return again?.ok === false ? again : outcome;
 }
 
 /**

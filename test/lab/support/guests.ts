@@ -36,7 +36,9 @@ export class Guest extends Host {
       echo 1 >/proc/sys/net/ipv4/ip_forward
       echo 1 >/proc/sys/net/ipv6/conf/all/forwarding
       ip address add ${this.gateway[4]}/24 dev ${link}
-      ip address add ${this.gateway[6]}/64 dev ${link} nodad`);
+      ip address add ${this.gateway[6]}/64 dev ${link} nodad
+      # To find a neighbour for a forwarded packet, the kernel needs this. NetworkManager may have turned its own off.
+      ip address add fe80::88/64 dev ${link} nodad`);
   }
 }
 
