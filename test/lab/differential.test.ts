@@ -139,5 +139,5 @@ const timeout = process.env.ZONE_TEST_SEEDS ? 3_600_000 : undefined;
 test('the judge agrees with the kernel', { timeout }, () => compare(undefined, seeds('1-9')));
 
 test("the judge agrees with the kernel under Debian 13's nft", { timeout: timeout ?? 600_000 }, async () => {
-  await compare(await debianImage(13), seeds('10-12'));
+  await compare(await debianImage(13), seeds('13-18'));
 });
