@@ -7,7 +7,7 @@ import { parseNewName } from './names.ts';
 
 const EXTENSIONS = ['.yaml', '.yml', '.json'];
 export const MAIN_FILES: string[] = EXTENSIONS.map((extension) => `config${extension}`);
-const NOT_ZONES = ['services.yaml', 'config.example.yaml'];
+const NOT_ZONES = ['services.json', 'config.example.yaml'];
 
 export interface Profile {
   name: string;
@@ -58,6 +58,12 @@ function createLoader(files: Files): (path: string) => Document | undefined {
   };
 }
 
+/** It is JSON with only text in it, because the YAML parser took a third of every load to read it. */
+function catalogue(shippedDir: string, files: Files): Document {
+  const file = join(shippedDir, 'services.json');
+  return { file, data: JSON.parse(files.read(file) ?? '{}'), locate: () => topOf(file) };
+}
+
 export function discover(dir: string, shippedDir: string, files: Files): Discovered {
   const load = createLoader(files);
 
@@ -87,7 +93,7 @@ export function discover(dir: string, shippedDir: string, files: Files): Discove
   }
   const dropIns = files.list(join(dir, 'config.d')).filter(hasDataExtension);
   return {
-    settings: [join(shippedDir, 'services.yaml'), ...mains, ...dropIns].flatMap((path) => load(path) ?? []),
+    settings: [catalogue(shippedDir, files), ...[...mains, ...dropIns].flatMap((path) => load(path) ?? [])],
     shipped: profilesIn(shippedDir),
     own: profilesIn(join(dir, 'profiles')),
   };

@@ -1,3 +1,4 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import type { Backend } from '../nftables/backend.ts';
 import { compareListings, compareShape, type Listing, parseListing } from '../nftables/listing.ts';
 import { GUARD_TABLE, keyOf, type NftObject, TABLE } from '../nftables/objects.ts';
@@ -6,6 +7,8 @@ import { runProgram } from '../system/programs.ts';
 import { quoted } from '../text.ts';
 import type { Engine } from './engine.ts';
 
+/** A listing that a change of our own has overtaken is useless, and more changes may follow. */
+const BUSY_MS = 250;
 const MAX_NAMED_DIFFERENCES = 5;
 
 /** Puts our rules back when another program has changed them. */
@@ -83,6 +86,7 @@ export class DriftRepair {
     const [table, guard] = await Promise.all([list(`table ${TABLE}`), list(`chain ${GUARD_TABLE} input`)]);
     if (guard.ok) void this.engine.sync('guard');
     if (firewall.version !== version || firewall.isUntidy) {
+      await delay(BUSY_MS);
       this.auditing = 'again';
       return;
     }

@@ -1,28 +1,27 @@
-import { setTimeout as delay } from 'node:timers/promises';
 import type { Link } from '../policy/world.ts';
 import { runProgram } from '../system/programs.ts';
 
-/** The pauses between looks at the neighbour table. The kernel asks three times, a second apart. */
-const LOOKS_MS = [0, 10, 40, 150, 400, 600, 1000];
+// One shell runs the steps, since each child that the daemon itself starts holds up its loop for some milliseconds.
+// What the kernel knew before may be another network's, and an entry made by hand answers on every network.
+const ASK = `
+  neigh() { verb=$1; shift; ip neigh "$verb" to "$gateway" dev "$name" "$@"; }
+  name=$1 gateway=$2
+  neigh flush
+  case $(neigh show) in *PERMANENT* | *NOARP*) exit ;; esac
+  neigh replace use
+  for pause in 0.02 0.1 0.3 0.7 1.1 0; do
+    entry=$(neigh show)
+    case $entry in *lladdr*REACHABLE* | *lladdr*STALE* | *lladdr*DELAY* | *lladdr*PROBE*) echo "$entry"; exit ;; esac
+    sleep $pause
+  done`;
 const RETRY_MS = { first: 1000, longest: 60_000 };
 
-export type AskGateway = (name: string, gateway: string, isWanted: () => boolean) => Promise<string | undefined>;
+export type AskGateway = (name: string, gateway: string) => Promise<string | undefined>;
 
-/** Has the kernel ask who is at an address, and waits for the answer. What it knew before may be another network's. */
-export const askGateway: AskGateway = async (name, gateway, isWanted) => {
-  const neigh = (verb: string, ...more: string[]): ReturnType<typeof runProgram> =>
-    runProgram('ip', ['neigh', verb, 'to', gateway, 'dev', name, ...more]);
-  await neigh('flush');
-  for (const [look, pause] of LOOKS_MS.entries()) {
-    await delay(pause, undefined, { ref: false });
-    const { output } = await neigh('show');
-    // An entry made by hand answers on every network.
-    if (!isWanted() || /PERMANENT|NOARP/.test(output)) return undefined;
-    const mac = /lladdr (\S+).* (?:REACHABLE|STALE|DELAY|PROBE)/.exec(output)?.[1];
-    if (mac) return mac;
-    if (look === 0) await neigh('replace', 'use');
-  }
-  return undefined;
+/** Has the kernel ask who is at an address, and waits two seconds for the MAC address. */
+export const askGateway: AskGateway = async (name, gateway) => {
+  const { output } = await runProgram('sh', ['-c', ASK, 'sh', name, gateway]);
+  return /lladdr (\S+)/.exec(output)?.[1];
 };
 
 export interface Sighting {
@@ -135,7 +134,7 @@ export class Gateways {
   private start(name: string, link: Tracked, gateway: string, probe: Probe, retryMs: number): void {
     link.probes.set(gateway, probe);
     const isWanted = (): boolean => this.tracked.get(name) === link && link.probes.get(gateway) === probe;
-    const running = this.ask(name, gateway, isWanted).then((mac) => {
+    const running = this.ask(name, gateway).then((mac) => {
       this.running.delete(running);
       if (!isWanted()) return;
       Object.assign(probe, { mac, isDone: true });

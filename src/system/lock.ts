@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { closeSync, ftruncateSync, openSync, statSync } from 'node:fs';
+import { closeSync, ftruncateSync, openSync, statSync, writeSync } from 'node:fs';
 import { LOCK_FILE, RUN_DIR } from '../paths.ts';
 import { makeFolder } from './files.ts';
 import { libc } from './native.ts';
@@ -9,7 +9,7 @@ const EXCLUSIVE_WITHOUT_WAITING = 2 | 4;
 
 /**
  * Whoever holds this lock is the only one to change the rules: the daemon for life, or a command while there is
- * none. Returns its descriptor, or undefined if it is taken. The kernel frees it when the holder ends.
+ * none. A daemon writes its process id into it. Returns its descriptor, or undefined if it is taken. The kernel frees it when the holder ends.
  */
 export function tryLock(holder: 'daemon' | 'command'): number | undefined {
   makeFolder(RUN_DIR);
@@ -22,8 +22,12 @@ export function tryLock(holder: 'daemon' | 'command'): number | undefined {
     closeSync(fd);
     return undefined;
   }
-  // The size tells who holds it, and can be set even when /run is full.
-  ftruncateSync(fd, holder === 'daemon' ? 1 : 0);
+  ftruncateSync(fd);
+  try {
+    if (holder === 'daemon') writeSync(fd, `${process.pid}\n`);
+  } catch {
+    // On a full /run the hook merely does more than it needs to.
+  }
   return fd;
 }
 

@@ -60,7 +60,7 @@ export function startProbe(lab: Lab, user?: string): Ask {
 }
 
 async function laptop(options: LabOptions): Promise<Contender> {
-  const lab = await Lab.start({ root: process.argv[2], ...options });
+  const lab = await Lab.start({ root: process.argv[2], node: process.execPath, ...options });
   for (const network of [lab.home, lab.cafe]) {
     // DHCP and duplicate address detection would drown what a firewall adds.
     const addressing = {

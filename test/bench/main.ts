@@ -27,9 +27,9 @@ for (const [name, start] of Object.entries(CONTENDERS)) {
     );
   }
 }
-const versions = await field.firewalld.lab.sh('dpkg-query --show firewalld ufw nftables network-manager nodejs');
+const versions = await field.firewalld.lab.sh('dpkg-query --show firewalld ufw nftables network-manager');
 console.log(
-  `${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Linux ${release()}; ${versions.trim().replaceAll('\t', ' ').replaceAll('\n', ', ')}`,
+  `${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Linux ${release()}, Node ${process.versions.node}; ${versions.trim().replaceAll('\t', ' ').replaceAll('\n', ', ')}`,
 );
 
 const reportIdling = wanted.includes('idle') ? await beginIdling() : undefined;

@@ -94,8 +94,10 @@ async function commands({ zone, firewalld, ufw }: Field) {
     () => ['--get-active-zones'],
     ['ufw', 'status'],
   );
-  const { node } = await byTurns(30, 30, { node: () => zone.ask('command', ['node', '-e', '']) });
-  row('Node doing nothing', spread(node), '', '', '');
+  const idle = (node: string) => () => zone.ask('command', [node, '-e', '']);
+  const nodes = await byTurns(15, 30, { own: idle('node'), debians: idle('/usr/bin/node') });
+  row('Node doing nothing', spread(nodes.own), '', '', '');
+  row("Debian 13's own Node doing nothing", spread(nodes.debians), '', '', '');
 }
 
 async function starts({ zone, firewalld }: Field) {

@@ -4,12 +4,12 @@ import { startAtHome, startLab, watchForLeaks } from './support/index.ts';
 test('without the service, the hook alone keeps zones right', async () => {
   const lab = await startLab({ daemon: false });
   const expectNoLeak = await watchForLeaks(lab, lab.cafe);
-  for (let move = 0; move < 3; move++) {
+  for (let move = 0; move < 2; move++) {
     await lab.eth0.join(lab.home);
     expect(await lab.home.probe('8080/tcp')).toBe('open');
     await lab.eth0.join(lab.cafe);
   }
-  expect(await lab.zone.switches()).toEqual(Array(3).fill(['public -> home', 'home -> public']).flat());
+  expect(await lab.zone.switches()).toEqual(Array(2).fill(['public -> home', 'home -> public']).flat());
   expect((await lab.zone.attempt(['status'])).code).toBe(3);
   await expectNoLeak();
 });

@@ -8,7 +8,7 @@ import { Packets } from './support/packets.ts';
 import { expectVerdicts, FAMILIES, sharedLab } from './support/shared.ts';
 
 const CATALOGUE: Record<string, { ports?: string[]; to?: string[] }> = parse(
-  readFileSync(new URL('../../profiles/services.yaml', import.meta.url), 'utf8'),
+  readFileSync(new URL('../../profiles/services.json', import.meta.url), 'utf8'),
 ).services;
 
 const PROFILES = {

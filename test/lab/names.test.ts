@@ -29,9 +29,11 @@ async function expectOnlyText(lab: Lab): Promise<void> {
 test.for([{ daemon: true }, { daemon: false }])(
   'odd connection names match and stay text (daemon: $daemon)',
   async ({ daemon }) => {
-    const lab = await startLab({ daemon, files: config('connection', NAMES) });
+    // Each move costs the hook several starts of the program, so it gets all the names in one.
+    const names = daemon ? NAMES : [NAMES.toReversed().join(' ')];
+    const lab = await startLab({ daemon, files: config('connection', names) });
     await lab.run(['nft', 'add', 'table', 'inet', 'bystander']);
-    for (const name of NAMES) {
+    for (const name of names) {
       await lab.modify(lab.home, { 'connection.id': name });
       await lab.eth0.join(lab.home);
       await portBecomes(lab.home, 'open');
@@ -40,7 +42,7 @@ test.for([{ daemon: true }, { daemon: false }])(
     }
 
     const arrivals = (await lab.zone.log()).filter((entry) => entry.to === 'home');
-    expect(arrivals.map((entry) => entry.connection)).toEqual(NAMES);
+    expect(arrivals.map((entry) => entry.connection)).toEqual(names);
     expect(await lab.tables()).toContain('inet bystander');
     expect((await lab.attempt(['test', '-e', '/tmp/ran'])).code).toBe(1);
     if (daemon) expect(lab.zone.daemon.stderr.replaceAll('\n', '')).not.toMatch(CONTROLS);
@@ -75,19 +77,18 @@ test('an SSID matches by its exact text, and one that is not UTF-8 does no harm'
   await expectOnlyText(lab);
 });
 
-test.for(['a;b$(c)#', 'wlän{0}', 'a"b', 'eth*'])('an interface named %s harms no other', async (name) => {
-  const lab = await startLab();
-  lab.zone.mayComplain(/interface name/);
-  const link = await lab.addLink(name);
-  await lab.eth0.join(lab.cafe);
-  await link.join(lab.home);
-  await lab.zone.run('sync');
-  // nft has no way to write some names. Such an interface may stay in the default zone, if status says so.
-  const zone = await lab.zone.of(name);
-  expect(await lab.home.probe('8080/tcp')).toBe(zone === 'home' ? 'open' : 'dropped');
-  if (!/["*]/.test(name)) expect(zone).toBe('home');
-  expect(await lab.cafe.probe('8080/tcp')).toBe('dropped');
+test.for(['a;b$(c)#', 'wlän{0}', 'a"b', 'eth*'])(
+  'an interface named %s gets its zone and harms no other',
+  async (name) => {
+    const lab = await startLab();
+    const link = await lab.addLink(name);
+    await lab.eth0.join(lab.cafe);
+    await link.join(lab.home);
+    await lab.zone.run('sync');
+    expect(await lab.home.probe('8080/tcp')).toBe('open');
+    expect(await lab.cafe.probe('8080/tcp')).toBe('dropped');
 
-  await lab.zone.run('switch', 'home', '--interface', 'eth0');
-  expect(await lab.cafe.probe('8080/tcp')).toBe('open');
-});
+    await lab.zone.run('switch', 'home', '--interface', 'eth0');
+    expect(await lab.cafe.probe('8080/tcp')).toBe('open');
+  },
+);

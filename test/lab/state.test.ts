@@ -156,9 +156,9 @@ test('a failed apply shows in status and in the log, and is retried', async () =
   const lab = await startLab({ koffi: false, hook: false });
   lab.zone.mayComplain(/out of order/);
   await lab.sh(`
-    printf '#!/bin/sh\\necho "Error: out of order" >&2\\nexit 1\\n' >/tmp/broken-nft
-    chmod 755 /tmp/broken-nft
-    mount --bind /tmp/broken-nft "$(command -v nft)"`);
+    printf '#!/bin/sh\\n[ -e /tmp/mended ] && exec %s "$@"\\necho "Error: out of order" >&2\\nexit 1\\n' \\
+      "$(command -v nft)" >/usr/local/sbin/nft
+    chmod 755 /usr/local/sbin/nft`);
   await lab.eth0.join(lab.home);
   await expect.poll(() => lab.zone.run('status'), { timeout: 45_000 }).toContain('out of order');
   expect(await lab.zone.of()).toBe('public');
@@ -167,7 +167,7 @@ test('a failed apply shows in status and in the log, and is retried', async () =
   );
   expect(await lab.home.probe('8080/tcp')).toBe('dropped');
 
-  await lab.sh('umount --lazy "$(command -v nft)"');
+  await lab.run(['touch', '/tmp/mended']);
   await portBecomes(lab.home, 'open');
   expect(await lab.zone.run('status')).not.toContain('out of order');
 });

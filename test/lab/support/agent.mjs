@@ -1,8 +1,9 @@
 // Runs on each host of a lab and holds its sockets. `Host.ask` calls the functions in `actions`.
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { connect, createServer, isIPv6 } from 'node:net';
+import { dirname } from 'node:path';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 
 // The kernel answers between namespaces within the sending system call, so a short silence is a drop.
@@ -125,6 +126,11 @@ const actions = {
     const verdict = await orSilence(refused, 'dropped');
     socket.close();
     return verdict;
+  },
+
+  async write(path, text) {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, text);
   },
 
   async startStream(tag, addresses, port, perSecond) {

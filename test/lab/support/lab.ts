@@ -139,8 +139,7 @@ export class Lab extends Host {
 
   /** Writes a file in place, with its folders. A relative path is under /etc/zone. */
   async write(path: string, text: string): Promise<void> {
-    const script = 'mkdir -p "$(dirname "$1")" && cat >"$1"';
-    await this.run(['sh', '-c', script, 'sh', path.startsWith('/') ? path : `/etc/zone/${path}`], { input: text });
+    await this.ask('write', path.startsWith('/') ? path : `/etc/zone/${path}`, text);
   }
 
   read(path: string): Promise<string> {
