@@ -29,6 +29,15 @@ export interface Surroundings {
   onApplied(switches: Switch[], trigger: string): void;
 }
 
+function withSince(bindings: Binding[], before: Standing[], now: number): Standing[] {
+  const earlier = new Map(before.map((standing) => [standing.interface, standing]));
+  const time = new Date(now).toISOString();
+  return bindings.map((binding) => {
+    const standing = earlier.get(binding.interface);
+    return { ...binding, since: standing?.zone === binding.zone ? standing.since : time };
+  });
+}
+
 /** The one loop: look, decide, apply, log. It never waits, so no two runs of it overlap. */
 export class Controller {
   course: Course;
@@ -113,7 +122,7 @@ export class Controller {
       throw error;
     }
     this.course = course;
-    this.bindings = bindings.map((binding) => ({ ...binding, since: this.sinceOf(binding, world.now) }));
+    this.bindings = withSince(bindings, this.bindings, world.now);
     for (const each of switches) log.write({ event: 'switch', ...each, trigger });
     if (this.retry) this.around.onUnstuck();
     clearTimeout(this.retry?.timer);
@@ -122,10 +131,6 @@ export class Controller {
     health.clear('apply-failed');
     this.around.onApplied(switches, trigger);
     return switches;
-  }
-
-  private sinceOf({ interface: name, zone }: Binding, now: number): number {
-    return this.bindings.find((each) => each.interface === name && each.zone === zone)?.since ?? now;
   }
 
   /** Once, however often the same thing is tried again. */

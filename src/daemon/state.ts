@@ -7,7 +7,7 @@ import { readIfThere } from '../system/files.ts';
 
 const FORMAT = 1;
 
-export type Standing = Binding & { since: number };
+export type Standing = Binding & { since: string };
 
 /** Outlives a restart of the daemon, not a reboot. */
 export interface Runtime extends Memory {

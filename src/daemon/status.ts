@@ -44,7 +44,7 @@ export function timeText(time: number | undefined): string | null {
 }
 
 export function interfaceStatus(standing: Standing): InterfaceStatus {
-  return { ...standing, since: new Date(standing.since).toISOString(), until: timeText(standing.until) };
+  return { ...standing, until: timeText(standing.until) };
 }
 
 export function openingStatus(opening: Opening): OpeningStatus {

@@ -47,9 +47,9 @@ function library(): Backend | undefined {
       name: 'libnftables',
       run: (script) => {
         const first = outcome(run(context, script));
-        return (
-          (!first.ok && script.endsWith('\n') && fromFile(script, (path) => outcome(runFile(context, path)))) || first
-        );
+        // Only an error that points at a line is sure to have changed nothing.
+        const isRefused = !first.ok && script.endsWith('\n') && /^[ ~]*\^[ ~^]*$/m.test(first.errors);
+        return (isRefused && fromFile(script, (path) => outcome(runFile(context, path)))) || first;
       },
     };
   } catch {

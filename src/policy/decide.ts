@@ -2,6 +2,7 @@ import { shortPlace } from '../config/diagnostic.ts';
 import type { Config, Entry } from '../config/model.ts';
 import { foldName } from '../config/names.ts';
 import { globMatches, quoted } from '../text.ts';
+import { candidates } from './candidates.ts';
 import { keysOf, namesConnection, testEntry, testKey } from './match.ts';
 import { type Link, type ManualSwitch, type Opening, type Overrides, UNMANAGED_VISIT, type World } from './world.ts';
 
@@ -45,7 +46,7 @@ function whyDefault(config: Config, link: Link, world: World): string {
   if (link.doubt) return link.doubt;
   if (link.moved) return 'another gateway answers than before';
   if (!link.connection) return world.managed ? 'not connected' : 'NetworkManager is not running';
-  const naming = config.entries.find((entry) => namesConnection(entry, link, world));
+  const naming = candidates(config, link).find((entry) => namesConnection(entry, link, world));
   const failed = naming && keysOf(naming).find((key) => testKey(key, naming, link, world) === 'fails');
   if (naming && failed) return `${failed} differs from ${shortPlace(naming.origin)}`;
   return link.connection.zone ? `no profile for connection.zone ${quoted(link.connection.zone)}` : 'no entry matches';
@@ -71,14 +72,14 @@ function choose(config: Config, link: Link, world: World, overrides: Overrides):
     return { zone: manual.zone, source: 'manual', reason, until: manual.until };
   }
 
-  for (const entry of config.entries) {
+  for (const entry of candidates(config, link)) {
     const result = testEntry(entry, link, world);
     if (result === 'holds') return { zone: entry.zone, source: 'entry', reason: matchedBy(entry, link) };
     if (result === 'pending') return byDefault(`${shortPlace(entry.origin)} is not confirmed yet`);
   }
 
   const connection = link.doubt || link.moved ? undefined : link.connection;
-  if (connection?.zone && !config.entries.some((entry) => namesConnection(entry, link, world))) {
+  if (connection?.zone && !candidates(config, link).some((entry) => namesConnection(entry, link, world))) {
     const zone = foldName(connection.zone);
     if (config.zones.has(zone)) return { zone, source: 'networkmanager', reason: "NetworkManager's connection.zone" };
     return byDefault(whyDefault(config, link, world));

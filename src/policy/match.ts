@@ -68,9 +68,13 @@ export function testKey(key: Key, { when }: Entry, link: Link, world: World): Re
   return (key === 'gateway-mac' || key === 'subnet') && link.configuring ? 'pending' : 'fails';
 }
 
+export function needsNetwork(entry: Entry): boolean {
+  return keysOf(entry).some((key) => !KEYS_WITHOUT_NETWORK.includes(key));
+}
+
 /** Whether what the link says of its network may count for this entry. */
 export function isBelieved(entry: Entry, link: Link): boolean {
-  if (keysOf(entry).every((key) => KEYS_WITHOUT_NETWORK.includes(key))) return true;
+  if (!needsNetwork(entry)) return true;
   // After a move only the new gateway tells where the laptop is.
   return !!link.connection && !link.doubt && (!link.moved || !!entry.when['gateway-mac']);
 }

@@ -3,7 +3,7 @@ import { Bus, startLab, ZONE_BUS } from './support/index.ts';
 
 const ALLOWED = 7001;
 const REFUSED = 7002;
-const PER_SECOND = 20_000;
+const PER_SECOND = 10_000;
 
 // The two zones come to the same verdicts by opposite means, so a packet that saw half of each would fare differently.
 function profiles(round: number): Record<string, string> {

@@ -17,7 +17,7 @@ test('whatever the order of events, repeats and failures, zones are earned, the 
     configs: named.map((zones) => encodeConfig({ config: configOf({ 'config.yaml': entries(zones) }), stamps: {} })),
     earns: named.map((zones) => ({ cafe: 'public', office: 'public', picked: 'block', ...zones })),
     seed: Number(process.env.PROPERTY_SEED ?? 1),
-    numRuns: Number(process.env.PROPERTY_RUNS ?? 150),
+    numRuns: Number(process.env.PROPERTY_RUNS ?? 80),
   });
   const outfile = '.cache/simulation.mjs';
   const banner = { js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);" };

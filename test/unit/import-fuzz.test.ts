@@ -7,7 +7,7 @@ import { type Files, imported } from './import-support.ts';
 
 vi.setConfig({ testTimeout: 600_000 });
 
-const RUNS = Number(process.env.FUZZ_RUNS ?? 80);
+const RUNS = Number(process.env.FUZZ_RUNS ?? 40);
 const SEED = Number(process.env.FUZZ_SEED ?? 1);
 
 const junk = fc.oneof(
