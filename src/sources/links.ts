@@ -97,7 +97,8 @@ function hasZone(name: string, activation: Activation | undefined, { kernel }: V
   const isOwn = !!activation && !activation.external;
   if (!isOwn && GUEST_END.test(name) && kernel.addresses(name).every((address) => address.startsWith('fe80:')))
     return false;
-  if (!isOwn && CONTAINER_BRIDGE.test(name) && (!kernel.link(name) || kernel.bridge(name)?.isBare)) return false;
+  // One that is no bridge has most likely been deleted this instant.
+  if (!isOwn && CONTAINER_BRIDGE.test(name) && kernel.bridge(name)?.isBare !== false) return false;
   return !kernel.link(name)?.isPort;
 }
 

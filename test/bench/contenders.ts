@@ -6,6 +6,8 @@ import { LAB_CHECKOUT } from '../lab/support/sandbox.ts';
 import { until } from '../lab/support/wait.ts';
 
 export const PORT = 8080;
+/** Open wherever PORT is, which the lab's own probe keeps listening on. */
+export const SPARE_PORT = 8090;
 export const ZONE = {
   destination: 'org.zoneswitcher.Zone1',
   path: '/org/zoneswitcher/Zone1',
@@ -34,7 +36,7 @@ export PATH=/usr/sbin:/usr/bin
 [ "$2" = up ] && [ "$1" = eth0 ] || exit 0
 ufw --force reset && rm -f /etc/ufw/*.rules.2*
 ufw default deny incoming
-if [ "$CONNECTION_ID" = home ]; then ufw allow ${PORT}; fi
+if [ "$CONNECTION_ID" = home ]; then ufw allow ${PORT}; ufw allow ${SPARE_PORT}; fi
 ufw --force enable
 echo "$CONNECTION_ID" >/run/ufw-done
 `;
@@ -87,7 +89,7 @@ export async function startFirewalld(lab: Lab): Promise<Process> {
 
 export const CONTENDERS = {
   async zone(files: Record<string, string> = {}, options: LabOptions = {}): Promise<Contender> {
-    const home = `extends: home\nallow: [${PORT}/tcp, ${PORT}/udp]\n`;
+    const home = `extends: home\nallow: [${PORT}/tcp, ${PORT}/udp, ${SPARE_PORT}/tcp]\n`;
     const contender = await laptop({ ...options, files: { 'profiles/home.yaml': home, ...files } });
     return { ...contender, daemon: contender.lab.zone.daemon };
   },
@@ -98,6 +100,7 @@ export const CONTENDERS = {
       '--zone=home',
       `--add-port=${PORT}/tcp`,
       `--add-port=${PORT}/udp`,
+      `--add-port=${SPARE_PORT}/tcp`,
     ]);
     return { ...contender, daemon: await startFirewalld(contender.lab) };
   },

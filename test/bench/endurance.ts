@@ -86,7 +86,8 @@ export async function endurance(): Promise<void> {
     log.map(({ from, to }) => [from, to]),
     announced.map(([, from, to]) => [from, to]),
   );
-  assert(log.every(({ from }, index) => from === (log[index - 1]?.to ?? 'public')));
+  const outOfLine = (entry, index) => entry.interface !== 'eth0' || entry.from !== (log[index - 1]?.to ?? 'public');
+  assert.deepEqual(log.filter(outOfLine).slice(0, 4), []);
   assert.equal(await lab.home.probe(`${PORT}/tcp`), 'open');
   await lab.zone.run('drift');
   console.log(

@@ -33,7 +33,13 @@ console.log(
 );
 
 const reportIdling = wanted.includes('idle') ? await beginIdling() : undefined;
-for (const [name, part] of Object.entries(PARTS)) if (wanted.includes(name)) await part(field);
+let exitCode = 0;
+for (const [name, part] of Object.entries(PARTS).filter(([each]) => wanted.includes(each))) {
+  await part(field).catch((error) => {
+    console.error(`The part ${name} failed:`, error);
+    exitCode = 1;
+  });
+}
 await reportIdling?.();
 await Promise.all(Object.values(field).map(({ lab }) => lab.close()));
-process.exit(0);
+process.exit(exitCode);

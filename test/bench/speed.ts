@@ -7,6 +7,7 @@ import {
   type Field,
   move,
   PORT,
+  SPARE_PORT,
   startFirewalld,
   switchCall,
   UFW_HOOK,
@@ -144,12 +145,12 @@ export async function memory({ zone, firewalld }: Field): Promise<void> {
 export async function packets(field: Field): Promise<void> {
   const script = ['python3', `${LAB_CHECKOUT}/test/bench/traffic.py`];
   for (const { lab } of Object.values(field))
-    await lab.start([...script, 'serve', '0.0.0.0', `${PORT}`]).printed(/ready/);
+    await lab.start([...script, 'serve', '0.0.0.0', `${PORT}`]).printed(/^ready$/m);
   heading('Thousands a second, median', 'measure', 'zone', 'firewalld', 'ufw', 'no firewall', 'result');
   const kinds = [
     ['small packets, allowed', 'udp', PORT],
     ['small packets, refused', 'udp', PORT + 1],
-    ['new connections', 'tcp', PORT],
+    ['new connections', 'tcp', SPARE_PORT],
   ];
   for (const [title, role, port] of kinds) {
     const taker =

@@ -1,5 +1,7 @@
 """Sends for a bounded time and prints how many a second. On a veth the receiver's firewall runs in the sender's
 system call, so the rate of one sender shows its cost."""
+import os
+import signal
 import socket
 import struct
 import sys
@@ -23,20 +25,24 @@ def connect():
     with socket.socket() as client:
         # A reset leaves no port waiting.
         client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-        client.settimeout(5)
         client.connect((address, port))
+        server.accept()[0].close()
 
 
 if role == "serve":
     sinks = [socket.socket(type=socket.SOCK_DGRAM) for _ in range(2)]
     for offset, sink in enumerate(sinks):
         sink.bind((address, port + offset))
-    server = socket.create_server((address, port), backlog=4096)
     print("ready", flush=True)
-    while True:
-        server.accept()[0].close()
+    signal.pause()
 elif role == "udp":
     sender = socket.socket(type=socket.SOCK_DGRAM)
     rate(lambda: sender.sendto(b"x" * 18, (address, port)))
 else:
+    # This process is both ends, so that no queue between two processes fills up. Process 1 is on the laptop.
+    signal.alarm(20)
+    here = open("/proc/self/ns/net")
+    os.setns(open("/proc/1/ns/net"))
+    server = socket.create_server((address, port))
+    os.setns(here)
     rate(connect)
