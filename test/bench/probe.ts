@@ -20,14 +20,15 @@ const scratch = once(() => {
   return nft;
 });
 
-const heard = { signal: 0, commit: 0 };
+const heard = { signal: 0, commit: 0, lastCommit: 0 };
 const listen = once(async () => {
   const onSignal = ({ member, body }) => {
     if (member === 'StateChanged' && body[0] === DEACTIVATING) heard.signal ||= performance.now();
   };
   await follow(await bus(), 'org.freedesktop.NetworkManager', { onOwner() {}, onSignal });
   const onCommit = () => {
-    heard.commit ||= performance.now();
+    heard.lastCommit = performance.now();
+    heard.commit ||= heard.lastCommit;
   };
   new RuleWatch({ onForeign: onCommit, onDoubt: onCommit }).start();
 });
@@ -90,6 +91,16 @@ const actions = {
     if (!heard.signal || !heard.commit) throw new Error('no signal, or no transaction after it');
     // A listener can be done before this one has been woken.
     return Math.max(heard.commit - heard.signal, 0);
+  },
+
+  /** From another program's transaction to the last of those that put the rules back. */
+  async repair(script: string) {
+    await listen();
+    heard.commit = 0;
+    spawn('nft', [script], { stdio: 'ignore' });
+    await sleep(600);
+    if (heard.lastCommit === heard.commit) throw new Error('nothing was put back');
+    return heard.lastCommit - heard.commit;
   },
 
   /** Starts a service, waits until it owns its name and answers that it is running, and stops it. */

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LAB_CHECKOUT } from '../lab/support/sandbox.ts';
 import {
+  CONTENDERS,
   changeZoneCall,
   FIREWALLD,
   FIREWALLD_COMMAND,
@@ -130,6 +131,20 @@ async function starts({ zone, firewalld }: Field) {
 export async function speed(field: Field): Promise<void> {
   heading('Time in ms, median / 95th percentile', 'measure', 'zone', 'firewalld', 'ufw script', 'result');
   for (const part of [switches, activations, commands, starts]) await part(field);
+}
+
+/** On the host's own system, whose nft may be too old to own a table. */
+export async function drift(): Promise<void> {
+  const { lab, ask } = await CONTENDERS.zone({}, { root: '/' });
+  heading('Until the rules are back, ms', 'after', 'median / 95th percentile', 'slowest');
+  const isOwned = /flags owner/.test(await lab.run(['nft', 'list table inet zone']));
+  for (const script of isOwned ? [] : ['flush ruleset', 'insert rule inet zone input accept']) {
+    const { times } = await byTurns(15, 0, { times: () => ask('repair', script) });
+    await lab.zone.run('drift');
+    row(`\`${script}\``, spread(times), Math.max(...times));
+  }
+  if (isOwned) row('anything', 'the table is owned, and cannot be changed', '');
+  await lab.close();
 }
 
 export async function memory({ zone, firewalld }: Field): Promise<void> {

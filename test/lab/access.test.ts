@@ -31,14 +31,14 @@ test('polkit lets in the user whom a rule names, and no other', async () => {
 });
 
 test('without a daemon an unprivileged user is told so, and still changes nothing', async () => {
-  const lab = await startAtHome({ daemon: false });
+  const lab = await startAtHome({ daemon: false, hook: false });
   expect((await lab.zone.attempt(['status'], NOBODY)).code).toBe(3);
   expect((await lab.zone.attempt(['switch', 'trusted'], NOBODY)).code).toBeOneOf([3, 4]);
   expect(await lab.home.probe('22/tcp')).toBe('dropped');
 });
 
 test('an unprivileged user can neither read the location history nor take the bus name', async () => {
-  const lab = await startAtHome({ daemon: false });
+  const lab = await startAtHome({ daemon: false, hook: false });
   const log = await lab.zone.attempt(['log'], NOBODY);
   expect(log).toMatchObject({ code: 4, stdout: '' });
   const bus = ['org.freedesktop.DBus', '/org/freedesktop/DBus', 'org.freedesktop.DBus'];

@@ -166,7 +166,7 @@ test('even a zone that drops everything both ways gets its addresses by DHCPv4, 
 });
 
 test('what zone render prints is accepted by nft', async () => {
-  const lab = await startAtHome({ daemon: false });
+  const lab = await startAtHome({ daemon: false, hook: false });
   const text = await lab.zone.run('render');
   expect(text).toContain('8080');
   await lab.cafe.run(['nft', '--check', '--file', '-'], { input: text });

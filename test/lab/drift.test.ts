@@ -67,7 +67,7 @@ test('on Debian 13 the table is owned: a flush or an edit lets no packet in, and
 }, 600_000);
 
 test('zone drift names a difference in the kernel or the files, exits 1, and changes nothing', async () => {
-  const lab = await startAtHome({ daemon: false });
+  const lab = await startAtHome({ daemon: false, hook: false });
   expect(await lab.zone.attempt(['drift'])).toMatchObject({ code: 0 });
 
   await lab.run(['nft', 'insert rule inet zone input tcp dport 22 accept']);
@@ -93,7 +93,7 @@ test('zone drift counts a manual switch as a difference from the files', async (
 });
 
 test("other programs' tables are identical after start, switch, reload, panic, off and stop", async () => {
-  const lab = await startAtHome({ daemon: false });
+  const lab = await startAtHome({ daemon: false, hook: false });
   const others = ['ip nat', 'inet filter', 'ip zone', 'inet zone_mine'];
   for (const table of others) {
     const content =

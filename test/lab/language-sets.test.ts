@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { startDaemonAt } from './support/clock.ts';
 import { serveNames } from './support/guests.ts';
 import { type Lab, type Network, startLab, until } from './support/index.ts';
 import { configure, expectVerdicts, FAMILIES } from './support/shared.ts';
@@ -128,4 +129,25 @@ test('DNS names follow the network, keep their last answer, and never delay a sw
   await lab.zone.run('switch', 'public');
   await expectVerdicts(from(cafe, 3), { '1/tcp': 'dropped', '2/tcp': 'dropped' });
   expect(await isLookingUp()).toBe(true);
+});
+
+test('DNS names are looked up again on a schedule', async () => {
+  const lab = await startLab({
+    daemon: false,
+    hook: false,
+    files: {
+      'config.yaml': `${NETWORKS}sets: { friends: [friend.test] }\n`,
+      'profiles/listed.yaml': 'allow: [{ port: 1/tcp, from: friends }]\n',
+      '/etc/resolv.conf': 'nameserver 10.77.1.1\n',
+    },
+  });
+  await addSenders(lab.home);
+  await serveNames(lab.home, '10.77.1.2 friend.test\nfd77:1::2 friend.test');
+  await lab.eth0.join(lab.home);
+  await startDaemonAt(lab, '2030-01-07T12:04:35Z');
+  await admits(lab.home, 2);
+  await serveNames(lab.home, '10.77.1.3 friend.test\nfd77:1::3 friend.test');
+  await until('the next look-up', async () => (await lab.read('/run/zone/runtime.json')).includes('10.77.1.3'), 60_000);
+  await admits(lab.home, 3);
+  await expectVerdicts(from(lab.home, 2), { '1/tcp': 'dropped' });
 });

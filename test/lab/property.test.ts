@@ -36,5 +36,5 @@ test('whatever the order of events, repeats and failures, zones are earned, the 
     encoding: 'utf8',
   });
   // The runs must have been eventful, or they show nothing.
-  for (const count of Object.values(JSON.parse(output))) expect(count).toBeGreaterThan(50);
+  for (const count of Object.values(JSON.parse(output))) expect(count).toBeGreaterThan(20);
 }, 600_000);

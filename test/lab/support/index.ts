@@ -40,6 +40,8 @@ export async function startLab(options: LabOptions = {}): Promise<Lab> {
 export async function startAtHome(options: LabOptions = {}): Promise<Lab> {
   const lab = await startLab(options);
   await lab.eth0.join(lab.home);
+  // The hook goes on syncing for a while after a join. A test that needs the rules left alone does without it.
+  if (options.daemon === false && options.hook === false) await lab.zone.run('sync');
   await portBecomes(lab.home, 'open');
   return lab;
 }
