@@ -104,7 +104,9 @@ describe.each([
     await expectVerdicts(here.outbound(), { '631/tcp': 'open', '9100/tcp': 'open', '445/tcp': 'open' });
   });
 
-  test.runIf(isHome)('a host beyond the router gets neither to a service nor to a port that asked', async () => {
+  if (!isHome) return;
+
+  test('a host beyond the router gets neither to a service nor to a port that asked', async () => {
     const distant = '10.77.9.9';
     await here.sh(`ip address add ${distant}/32 dev lo`);
     await expectVerdicts({ ...here.inbound(), source: distant }, { '1716/tcp': 'dropped', '22000/udp': 'dropped' });
