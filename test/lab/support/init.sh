@@ -54,6 +54,8 @@ umount --lazy /.host
 rm -rf /etc/NetworkManager /var/lib/NetworkManager /usr/lib/NetworkManager/conf.d /usr/lib/NetworkManager/dispatcher.d \
   /etc/netplan /etc/zone /var/lib/zone /var/log/zone /usr/local/lib/zone /etc/resolv.conf /etc/polkit-1/rules.d/*
 find /usr/share/dbus-1/system-services -name '*.service' ! -name '*.nm_dispatcher.*' ! -name '*.PolicyKit1.*' -delete
+# Else a session bus would start its own copy of a program that a test is starting.
+rm -rf /usr/share/dbus-1/services /usr/local/share/dbus-1/services
 mkdir -p /etc/NetworkManager/dispatcher.d /etc/NetworkManager/conf.d /var/lib/NetworkManager
 cp /srv/checkout/test/lab/support/NetworkManager.conf /etc/NetworkManager/
 echo 'nameserver 127.0.0.1' >/etc/resolv.conf
