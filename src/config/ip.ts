@@ -1,4 +1,4 @@
-import { isIPv4, isIPv6 } from 'node:net';
+import { isIPv4 } from 'node:net';
 import type { Family } from './model.ts';
 
 export interface Range {
@@ -10,6 +10,11 @@ export interface Range {
 export const FAMILIES: readonly Family[] = [4, 6];
 
 const BITS = { 4: 32, 6: 128 } as const;
+
+/** Node's own takes 10 ms to compile its pattern, and lets a scope through. */
+function isIPv6(text: string): boolean {
+  return /^[\da-f:.]+$/i.test(text) && URL.canParse(`http://[${text}]`);
+}
 
 function ipv4Value(text: string): number {
   return text.split('.').reduce((value, part) => value * 256 + Number(part), 0);
@@ -26,7 +31,7 @@ function ipv6Value(text: string): bigint {
 }
 
 export function parseIp(text: string): Range | undefined {
-  const family = isIPv4(text) ? 4 : isIPv6(text) && !text.includes('%') ? 6 : undefined;
+  const family = isIPv4(text) ? 4 : isIPv6(text) ? 6 : undefined;
   if (!family) return undefined;
   const value = family === 4 ? BigInt(ipv4Value(text)) : ipv6Value(text);
   return { family, first: value, last: value };

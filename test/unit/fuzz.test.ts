@@ -1,12 +1,13 @@
 // Whatever the input, a parser gives a result or an error that names the cause. FUZZ_RUNS and FUZZ_SEED make a long run.
 import { writeFileSync } from 'node:fs';
+import { isIPv6 } from 'node:net';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { parseDuration, parseMoment } from '../../src/cli/support/time.ts';
 import { parseAddressList, parseMac, parseMember } from '../../src/config/addresses.ts';
 import { Problem } from '../../src/config/diagnostic.ts';
-import { formatRange, parseRange } from '../../src/config/ip.ts';
+import { formatRange, parseIp, parseRange } from '../../src/config/ip.ts';
 import { loadConfig } from '../../src/config/load.ts';
 import { parseKnownName, parseNewName } from '../../src/config/names.ts';
 import { parseRawRules } from '../../src/config/nft-text.ts';
@@ -78,6 +79,18 @@ test('an address is printed so that it reads back the same', () => {
   };
   fc.assert(fc.property(address, readsBack), { numRuns, seed });
   expect(formatRange(parseRange('::ffff:192.0.2.1'))).toBe('::ffff:c000:201');
+});
+
+test('what is taken for an IPv6 address is what Node takes for one, less a scope', () => {
+  const pieces = fc.array(
+    fc.constantFrom(':', ':', '::', '0', '1:', 'fF', '12345', '1.2.3.4', '01.2.3.4', ']', '\t', '%a'),
+  );
+  const text = fc.oneof(
+    fc.ipV6(),
+    pieces.map((each) => each.join('')),
+  );
+  const agrees = (ip: string) => (parseIp(ip)?.family === 6) === (isIPv6(ip) && !ip.includes('%'));
+  fc.assert(fc.property(text, agrees), { numRuns: numRuns * 10, seed });
 });
 
 test('any name stays text', () => {
