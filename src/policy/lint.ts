@@ -1,6 +1,6 @@
 // What is allowed in a configuration, but probably not meant.
 import { type Diagnostic, shortPlace, topOf, warning } from '../config/diagnostic.ts';
-import type { Config, Entry, Zone } from '../config/model.ts';
+import type { Config, Entry, Origin, Zone } from '../config/model.ts';
 import { foldName, suggestion } from '../config/names.ts';
 import { comparable, globMatches, quoted } from '../text.ts';
 import { addressesIn, isPermissive, typedRules } from './rules.ts';
@@ -10,44 +10,33 @@ import { type Connection, isOpenWifi } from './world.ts';
 /** A profile of one of these names replaces a shipped zone, which needs no entry to be of use. */
 const SHIPPED = ['public', 'home', 'work', 'trusted', 'block', 'drop', 'hotspot', 'containers'];
 
-function shadowedRules(zone: Zone, config: Config): Diagnostic[] {
-  // To overrule a parent is what a child is for.
-  const rules = typedRules(zone).filter(({ origin }) => origin.file === zone.file);
-  return rules.flatMap((rule, index) => {
-    const earlier = rules.find((each, at) => at < index && ruleCovers(each, rule, config));
+const SHADOWED = {
+  rule: { fate: 'never applies', because: 'decides first', fix: 'Narrow that one, or remove this.' },
+  entry: { fate: 'never matches', because: 'comes first', fix: 'Move it up, or remove it.' },
+};
+
+/** Of a list in which the first that fits decides. */
+function shadowed<T extends { origin: Origin }>(
+  kind: keyof typeof SHADOWED,
+  list: T[],
+  covers: (outer: T, inner: T) => boolean,
+  outcome: keyof T,
+): Diagnostic[] {
+  const { fate, because, fix } = SHADOWED[kind];
+  return list.flatMap((item, index) => {
+    const earlier = list.find((each, at) => at < index && covers(each, item));
     if (!earlier) return [];
     const place = shortPlace(earlier.origin);
-    if (earlier.action === rule.action && ruleCovers(rule, earlier, config)) {
-      return [warning(rule.origin, 'duplicate-rule', `this rule repeats ${place}`, 'Remove it.')];
-    }
-    return [
-      warning(
-        rule.origin,
-        'shadowed-rule',
-        `this rule never applies: ${place} decides first`,
-        'Narrow that one, or remove this.',
-      ),
-    ];
+    return earlier[outcome] === item[outcome] && covers(item, earlier)
+      ? warning(item.origin, `duplicate-${kind}`, `this ${kind} repeats ${place}`, 'Remove it.')
+      : warning(item.origin, `shadowed-${kind}`, `this ${kind} ${fate}: ${place} ${because}`, fix);
   });
 }
 
-function shadowedEntries({ entries }: Config): Diagnostic[] {
-  return entries.flatMap((entry, index) => {
-    const earlier = entries.find((each, at) => at < index && entryCovers(each, entry));
-    if (!earlier) return [];
-    const place = shortPlace(earlier.origin);
-    if (earlier.zone === entry.zone && entryCovers(entry, earlier)) {
-      return [warning(entry.origin, 'duplicate-entry', `this entry repeats ${place}`, 'Remove it.')];
-    }
-    return [
-      warning(
-        entry.origin,
-        'shadowed-entry',
-        `this entry never matches: ${place} comes first`,
-        'Move it up, or remove it.',
-      ),
-    ];
-  });
+function shadowedRules(zone: Zone, config: Config): Diagnostic[] {
+  // To overrule a parent is what a child is for.
+  const rules = typedRules(zone).filter(({ origin }) => origin.file === zone.file);
+  return shadowed('rule', rules, (outer, inner) => ruleCovers(outer, inner, config), 'action');
 }
 
 function unused(config: Config, saved: Connection[]): Diagnostic[] {
@@ -178,7 +167,7 @@ function lookAlikes(entry: Entry, config: Config, saved: Connection[]): Diagnost
 export function lint(config: Config, saved: Connection[] | undefined): Diagnostic[] {
   return [
     ...[...config.zones.values()].filter(({ shipped }) => !shipped).flatMap((zone) => shadowedRules(zone, config)),
-    ...shadowedEntries(config),
+    ...shadowed('entry', config.entries, entryCovers, 'zone'),
     ...unused(config, saved ?? []),
     ...openDefault(config),
     ...config.entries.flatMap((entry) => [
