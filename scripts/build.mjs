@@ -1,6 +1,6 @@
 // Bundles the program into dist/: zone.cjs, and chunks that each command loads only when it needs them.
 import { chmodSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { dirname, relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build, transform } from 'esbuild';
 import { deferred } from './deferred.mjs';
@@ -9,36 +9,61 @@ import { notices } from './notices.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
-const bundle = await build({
-  entryPoints: { zone: 'src/cli/main.ts' },
+const MAIN = 'src/cli/main.ts';
+const ENTRY = 'dist/zone.cjs';
+// Each chunk costs a command about a millisecond, so zone.cjs has its own copy of all that these need.
+const IN_ENTRY = ['src/cli/status.ts', 'src/cli/switch.ts', 'src/cli/reload.ts'];
+
+const common = {
+  entryPoints: { zone: MAIN },
   outdir: 'dist',
   outExtension: { '.js': '.cjs' },
-  chunkNames: 'lib/[name]-[hash]',
   bundle: true,
-  splitting: true,
   format: 'esm',
   platform: 'node',
   target: 'node20.19',
-  // koffi is native. The others are loaders of cosmiconfig for executable configuration, which is never loaded.
-  external: ['koffi', 'typescript', 'js-yaml', 'import-fresh', 'parse-json'],
+  // koffi is native. The others never load: dbus-next's BigInt for old Nodes, and cosmiconfig's own parsers.
+  external: ['koffi', 'jsbi', 'typescript', 'js-yaml', 'import-fresh', 'parse-json'],
   define: { 'import.meta.url': 'moduleUrl' },
-  plugins: [deferred],
-  metafile: true,
   write: false,
-});
+};
 
-rmSync('dist', { recursive: true, force: true });
-for (const file of bundle.outputFiles) {
-  // esbuild splits only ES modules, but Node starts CommonJS faster.
-  const source = file.text.replace(/^#!.*\n/, '');
-  const { code } = await transform(source, { format: 'cjs', supported: { 'dynamic-import': false } });
-  const isEntry = file.path.endsWith('/dist/zone.cjs');
+/** An esbuild plugin that leads each import() to its chunk. */
+function toChunks({ outputs }) {
+  const chunks = new Map(Object.entries(outputs).map(([chunk, { entryPoint }]) => [entryPoint, chunk]));
+  return {
+    name: 'to-chunks',
+    setup: (bundler) =>
+      bundler.onResolve({ filter: /\.ts$/ }, ({ kind, path, resolveDir }) => {
+        const source = relative('.', resolve(resolveDir, path));
+        if (kind !== 'dynamic-import' || IN_ENTRY.includes(source)) return undefined;
+        return { path: `./${relative('dist', chunks.get(source))}`, external: true };
+      }),
+  };
+}
+
+/** esbuild splits only ES modules, but Node starts CommonJS faster. */
+async function writeAsCommonJs({ path, text }, head = '') {
+  const { code } = await transform(text, { format: 'cjs', supported: { 'dynamic-import': false } });
   const url = /\bmoduleUrl\b/.test(code)
     ? 'const moduleUrl = require("node:url").pathToFileURL(__filename).href;\n'
     : '';
-  mkdirSync(dirname(file.path), { recursive: true });
-  writeFileSync(file.path, `${isEntry ? '#!/usr/bin/env node\n' : ''}"use strict";\n${url}${code}`);
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(path, `${head}"use strict";\n${url}${code}`);
 }
-chmodSync('dist/zone.cjs', 0o755);
-writeFileSync('dist/THIRD-PARTY-NOTICES', notices(bundle.metafile));
+
+const split = await build({
+  ...common,
+  splitting: true,
+  chunkNames: 'lib/[name]-[hash]',
+  plugins: [deferred],
+  metafile: true,
+});
+const entry = await build({ ...common, plugins: [deferred, toChunks(split.metafile)] });
+
+rmSync('dist', { recursive: true, force: true });
+for (const file of split.outputFiles) if (file.path !== resolve(ENTRY)) await writeAsCommonJs(file);
+await writeAsCommonJs(entry.outputFiles[0], '#!/usr/bin/env node\n');
+chmodSync(ENTRY, 0o755);
+writeFileSync('dist/THIRD-PARTY-NOTICES', notices(split.metafile));
 await writeManuals();

@@ -10,6 +10,11 @@ const standIn = (name) => `
     construct: (_, args) => new (real())(...args),
   });`;
 
+// dbus-next asserts as it encodes any message.
+const ASSERT = `
+  module.exports = (holds, message) => holds || require('node:assert')(holds, message);
+  module.exports.strictEqual = (a, b, message) => module.exports(Object.is(a, b), message);`;
+
 /** An esbuild plugin that loads them on first use instead. */
 export const deferred = {
   name: 'deferred',
@@ -18,7 +23,7 @@ export const deferred = {
       EAGER_LOADERS.test(importer) ? { path, namespace: 'deferred', pluginData: resolveDir } : undefined,
     );
     build.onLoad({ filter: /./, namespace: 'deferred' }, ({ path, pluginData }) => ({
-      contents: standIn(path),
+      contents: path === 'assert' ? ASSERT : standIn(path),
       resolveDir: pluginData,
     }));
   },

@@ -10,6 +10,10 @@ export function printable(text: string): string {
   return text.replace(UNPRINTABLE, escaped);
 }
 
+export function printableLines(text: string): string {
+  return text.split('\n').map(printable).join('\n');
+}
+
 /** JSON that is also safe on a terminal: JSON.stringify alone lets C1 controls and direction marks through. */
 export function safeJson(value: unknown): string {
   return printable(JSON.stringify(value));

@@ -5,9 +5,10 @@ import { checkHook, checkPermissions, checkUnits, checkVersions } from '../docto
 import { type Result, skipped } from '../doctor/result.ts';
 import { checkRivals } from '../doctor/rivals.ts';
 import { EXIT, messageOf } from '../failure.ts';
+import { isRoot } from '../system/root.ts';
 import { plural } from '../text.ts';
 import { findDrift } from './drift.ts';
-import { askDaemon, isRoot } from './support/client.ts';
+import { askDaemon } from './support/client.ts';
 import { print, printJson } from './support/output.ts';
 import type { JsonOption } from './support/report.ts';
 import { readSituation } from './support/situation.ts';

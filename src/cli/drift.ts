@@ -1,13 +1,13 @@
 import { formatDiagnostic, isError } from '../config/diagnostic.ts';
 import { loadConfig } from '../config/load.ts';
-import { EXIT, Failure } from '../failure.ts';
+import { EXIT } from '../failure.ts';
 import { compile } from '../nftables/compile.ts';
 import { withoutHelpers } from '../nftables/frame.ts';
 import { kernelDifferences } from '../nftables/inspect.ts';
 import { prepare } from '../nftables/prepare.ts';
 import { unappliedChanges } from '../policy/outline.ts';
 import { atOnce } from '../steps.ts';
-import { isRoot } from './support/client.ts';
+import { requireRoot } from '../system/root.ts';
 import { print, printJson } from './support/output.ts';
 import type { JsonOption } from './support/report.ts';
 import { readSituation, type Situation } from './support/situation.ts';
@@ -44,7 +44,7 @@ export function findDrift(situation: Situation): Difference[] {
 }
 
 export async function run(_args: string[], { json }: JsonOption): Promise<number> {
-  if (!isRoot()) throw new Failure("only root can read the kernel's rules; run this with sudo", 'notAuthorised');
+  requireRoot("read the kernel's rules");
   const differences = findDrift(await readSituation());
   if (json) printJson({ drift: differences.length > 0, differences });
   else if (differences.length === 0) print('No drift: the kernel holds what the files say.');

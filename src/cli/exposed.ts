@@ -5,7 +5,7 @@ import { stanceOf } from '../policy/stance.ts';
 import { targetLink } from '../policy/target.ts';
 import type { World } from '../policy/world.ts';
 import { readListeners } from '../sources/listeners.ts';
-import { isRoot } from './support/client.ts';
+import { isRoot } from '../system/root.ts';
 import { print, printJson } from './support/output.ts';
 import type { JsonOption } from './support/report.ts';
 import { readScene, type SceneOptions } from './support/scene.ts';

@@ -4,21 +4,14 @@ import type { Config } from '../config/model.ts';
 import { writeGuard } from '../daemon/guard.ts';
 import { EXIT, Failure } from '../failure.ts';
 import { deploy, place } from '../install/deploy.ts';
-import {
-  hasSystemd,
-  isActive,
-  otherFirewalls,
-  refuseBesideDeb,
-  requireRoot,
-  runsFromDeb,
-  systemctl,
-} from '../install/host.ts';
+import { hasSystemd, isActive, otherFirewalls, refuseBesideDeb, runsFromDeb, systemctl } from '../install/host.ts';
 import { bootLinks, copied, type Entry, LOCAL, manifest, RECEIPT } from '../install/manifest.ts';
 import { serviceNode } from '../install/node.ts';
 import { sshLoginOf, zoneThatCuts } from '../install/ssh.ts';
 import { dryRun, hasHandwrittenNft } from '../nftables/dry-run.ts';
 import { CONFIG_DIR, packageRoot } from '../paths.ts';
 import { runProgramSync } from '../system/programs.ts';
+import { requireRoot } from '../system/root.ts';
 import { print, printError } from './support/output.ts';
 import { configInFiles } from './support/situation.ts';
 

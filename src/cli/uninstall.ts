@@ -1,18 +1,16 @@
 import { rmSync } from 'node:fs';
-import { setTimeout as delay } from 'node:timers/promises';
 import { readRuntime } from '../daemon/state.ts';
 import { EXIT, Failure } from '../failure.ts';
 import { withdraw } from '../install/deploy.ts';
-import { hasSystemd, refuseBesideDeb, requireRoot, systemctl } from '../install/host.ts';
+import { hasSystemd, refuseBesideDeb, systemctl } from '../install/host.ts';
 import { bootLinks, LOCAL, manifest, RECEIPT, UNITS } from '../install/manifest.ts';
 import { openBackend } from '../nftables/backend.ts';
 import { Firewall } from '../nftables/firewall.ts';
 import { CONFIG_DIR, LOG_DIR, packageRoot, RUN_DIR, STATE_DIR } from '../paths.ts';
-import { isHeldByDaemon, tryLock } from '../system/lock.ts';
+import { waitForLock } from '../system/lock.ts';
 import { runProgramSync } from '../system/programs.ts';
+import { requireRoot } from '../system/root.ts';
 import { print } from './support/output.ts';
-
-const LOCK_PATIENCE_MS = 5000;
 
 export async function run(): Promise<number> {
   requireRoot('uninstall zone');
@@ -21,7 +19,8 @@ export async function run(): Promise<number> {
 
   // These fail for a unit that is not there. A daemon that did not stop still holds the lock.
   for (const verb of hasSystemd() ? ['stop', 'reset-failed'] : []) runProgramSync('systemctl', [verb, ...UNITS]);
-  await takeLock();
+  if ((await waitForLock('command')) === undefined)
+    throw new Failure('a zone daemon is still running; stop it, then run this again');
   const firewall = new Firewall(openBackend(), readRuntime().tables);
   // Before the rules, or the hook could load the guard again.
   rmSync(STATE_DIR, { recursive: true, force: true });
@@ -33,12 +32,4 @@ export async function run(): Promise<number> {
   if (hasSystemd()) systemctl('daemon-reload');
   print(`zone and its rules are removed. ${CONFIG_DIR} and ${LOG_DIR} are kept.`);
   return EXIT.done;
-}
-
-/** The hook may be at work, or the stopped daemon's sentinel. */
-async function takeLock(): Promise<void> {
-  for (const giveUp = performance.now() + LOCK_PATIENCE_MS; tryLock('command') === undefined; await delay(20)) {
-    if (performance.now() > giveUp && isHeldByDaemon())
-      throw new Failure('a zone daemon is still running; stop it, then run this again');
-  }
 }

@@ -1,5 +1,4 @@
 // The daemon: the engine, and all that wakes it.
-import { setTimeout as delay } from 'node:timers/promises';
 import { keepConnected } from '../bus/follow.ts';
 import { Failure, messageOf } from '../failure.ts';
 import { openBackend } from '../nftables/backend.ts';
@@ -13,7 +12,7 @@ import { RuleWatch } from '../sources/kernel-rules.ts';
 import { Schedule } from '../sources/schedule.ts';
 import { Sensors } from '../sources/sensors.ts';
 import { awaitGateways } from '../sources/snapshot.ts';
-import { isHeldByDaemon, tryLock } from '../system/lock.ts';
+import { waitForLock } from '../system/lock.ts';
 import { reportReady } from '../system/systemd.ts';
 import { BusApi } from './bus-api.ts';
 import { DriftRepair, watched } from './drift.ts';
@@ -25,20 +24,8 @@ import { Picker } from './picker.ts';
 import { readLasting, readRuntime } from './state.ts';
 import { firstVersion } from './versions.ts';
 
-const LOCK_PATIENCE_MS = 5000;
 const AUDIT = '*/15 * * * *';
 const DNS_REFRESH = '*/5 * * * *';
-
-/** The hook may be at work, or the last daemon's sentinel. */
-async function waitForLock(): Promise<number> {
-  for (const giveUp = performance.now() + LOCK_PATIENCE_MS; ; await delay(20)) {
-    const lock = tryLock('daemon');
-    if (lock !== undefined) return lock;
-    if (performance.now() > giveUp && isHeldByDaemon()) {
-      throw new Failure('another zone daemon is running; "systemctl status zone" shows it');
-    }
-  }
-}
 
 class Service {
   private engine: Engine | undefined;
@@ -67,7 +54,9 @@ class Service {
 
   async start(): Promise<void> {
     const { sensors, health, journal } = this;
-    const dismissSentinel = postSentinel(await waitForLock());
+    const lock = await waitForLock('daemon');
+    if (lock === undefined) throw new Failure('another zone daemon is running; "systemctl status zone" shows it');
+    const dismissSentinel = postSentinel(lock);
     const [runtime, lasting] = [readRuntime(), readLasting()];
     sensors.recall(runtime);
     watchKernelLinks(() => {

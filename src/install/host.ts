@@ -6,10 +6,6 @@ import { readIfThere } from '../system/files.ts';
 import { runProgramSync } from '../system/programs.ts';
 import { DEBIAN } from './manifest.ts';
 
-export function requireRoot(command: string): void {
-  if (process.getuid?.() !== 0) throw new Failure(`only root can ${command}; run this with sudo`, 'notAuthorised');
-}
-
 /** Whether this very program is the one from the .deb. */
 export function runsFromDeb(): boolean {
   return packageRoot() === DEBIAN.program;

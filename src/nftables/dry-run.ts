@@ -3,6 +3,7 @@ import type { Config } from '../config/model.ts';
 import { CONFIG_DIR } from '../paths.ts';
 import { atOnce } from '../steps.ts';
 import { type Outcome, runProgramSync } from '../system/programs.ts';
+import { isRoot } from '../system/root.ts';
 import { complaintsIn } from './backend.ts';
 import { compile, idle } from './compile.ts';
 import { withoutHelpers } from './frame.ts';
@@ -22,7 +23,7 @@ function check(script: string): Outcome | undefined {
     outcome.ok || (/Error: /.test(outcome.errors) && !/not permitted|too long/.test(outcome.errors))
       ? outcome
       : undefined;
-  if (process.geteuid?.() !== 0) return judged(sandboxed(script));
+  if (!isRoot()) return judged(sandboxed(script));
   const outcome = judged(direct(script));
   // Wherever another table exists, nft 1.1 blames a missing chain on a misspelled table name.
   const again = outcome?.errors.includes('did you mean table') ? judged(sandboxed(script)) : undefined;

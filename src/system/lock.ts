@@ -3,15 +3,20 @@ import { closeSync, ftruncateSync, openSync, statSync, writeSync } from 'node:fs
 import { LOCK_FILE, RUN_DIR } from '../paths.ts';
 import { makeFolder } from './files.ts';
 import { libc } from './native.ts';
+import { keepTrying } from './patience.ts';
 import { childEnvironment } from './programs.ts';
 
 const EXCLUSIVE_WITHOUT_WAITING = 2 | 4;
+const PATIENCE_SECONDS = 5;
+
+type Holder = 'daemon' | 'command';
 
 /**
  * Whoever holds this lock is the only one to change the rules: the daemon for life, or a command while there is
- * none. A daemon writes its process id into it. Returns its descriptor, or undefined if it is taken. The kernel frees it when the holder ends.
+ * none. A daemon writes its process id into it, and the kernel frees it when the holder ends. Returns its descriptor,
+ * or undefined if it is taken.
  */
-export function tryLock(holder: 'daemon' | 'command'): number | undefined {
+export function tryLock(holder: Holder): number | undefined {
   makeFolder(RUN_DIR);
   const fd = openSync(LOCK_FILE, 'a', 0o600);
   // The lock belongs to the open file, so it stays ours when the flock program has ended.
@@ -31,7 +36,8 @@ export function tryLock(holder: 'daemon' | 'command'): number | undefined {
   return fd;
 }
 
-/** Of a lock that is taken. */
-export function isHeldByDaemon(): boolean {
-  return statSync(LOCK_FILE).size > 0;
+/** Outwaits the hook and a stopped daemon's sentinel. Undefined if a daemon keeps the lock. */
+export function waitForLock(holder: Holder): Promise<number | undefined> {
+  const isHeldByDaemon = (): boolean => statSync(LOCK_FILE).size > 0;
+  return keepTrying(() => tryLock(holder), PATIENCE_SECONDS, isHeldByDaemon);
 }

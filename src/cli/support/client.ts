@@ -1,4 +1,3 @@
-import { setTimeout as delay } from 'node:timers/promises';
 import {
   type Args,
   completeArgs,
@@ -14,17 +13,16 @@ import type { Change, Outcome } from '../../daemon/actions.ts';
 import type { Refusal } from '../../daemon/blocked.ts';
 import type { Facts, Status } from '../../daemon/status.ts';
 import { Failure, type FailureKind } from '../../failure.ts';
+import { keepTrying } from '../../system/patience.ts';
+import { isRoot } from '../../system/root.ts';
 
 /** A change may have to wait for a password, or for a large configuration to load. */
-const PATIENCE_MS = { query: 5000, quickChange: 10_000, slowChange: 300_000, lock: 10_000 };
+const PATIENCE_MS = { query: 5000, quickChange: 10_000, slowChange: 300_000 };
+const LOCK_PATIENCE_SECONDS = 10;
 
 type Results = { Status: Status; Facts: Facts; Blocked: Refusal[] } & Record<Change, Outcome>;
 
 export const START_HINT = 'start it with "sudo systemctl start zone"';
-
-export function isRoot(): boolean {
-  return process.geteuid?.() === 0;
-}
 
 function patienceFor(method: Method, args: object): number {
   if (METHODS[method].access === 'anyone') return PATIENCE_MS.query;
@@ -78,13 +76,13 @@ export async function askDaemon<M extends Method>(
 
 /** Has the daemon make a change. If there is none, root makes it here and now. */
 export async function requestChange<M extends Change>(method: M, given: Partial<Args<M>> = {}): Promise<Outcome> {
-  for (const giveUp = performance.now() + PATIENCE_MS.lock; performance.now() < giveUp; await delay(30)) {
+  const outcome = await keepTrying(async () => {
     const answer = await askDaemon(method, given);
     if (answer) return answer;
     if (!isRoot()) throw new Failure(`the daemon is not running; run this with sudo, or ${START_HINT}`, 'noDaemon');
     const { performAlone } = await import('../../daemon/alone.ts');
-    const outcome = await performAlone(method, completeArgs(method, given));
-    if (outcome) return outcome;
-  }
+    return performAlone(method, completeArgs(method, given));
+  }, LOCK_PATIENCE_SECONDS);
+  if (outcome) return outcome;
   throw new Failure('a daemon is running but cannot be reached over the system bus; "journalctl -u zone" tells why');
 }

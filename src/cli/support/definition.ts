@@ -19,6 +19,23 @@ export interface Definition {
   load(): Promise<{ run(args: string[], options: never): Promise<number> }>;
 }
 
+export interface Invocation {
+  definition: Definition;
+  args: string[];
+  options: object;
+}
+
+/** For words that leave nothing to parse, which spares the commonest commands the time to load the parser. */
+export function plainInvocation(definition: Definition, args: string[]): Invocation | undefined {
+  const { arguments: expected = [], options = [] } = definition;
+  const isPlain =
+    args.length === expected.length &&
+    args.every((word, index) => !word.startsWith('-') && (expected[index]?.choices?.includes(word) ?? true)) &&
+    // The parser gives such an option a value even when it is absent.
+    !options.some(({ syntax }) => syntax.startsWith('--no-'));
+  return isPlain ? { definition, args, options: {} } : undefined;
+}
+
 export const JSON_OUTPUT: Parameter = { syntax: '--json', help: 'print JSON' };
 export const INTERFACE: Parameter = {
   syntax: '-i, --interface <interface>',

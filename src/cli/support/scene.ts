@@ -2,7 +2,7 @@ import { parseKnownName } from '../../config/names.ts';
 import { GUARD_TABLE } from '../../nftables/objects.ts';
 import type { Scene } from '../../policy/stance.ts';
 import { runProgramSync } from '../../system/programs.ts';
-import { isRoot } from './client.ts';
+import { isRoot } from '../../system/root.ts';
 import { configInFiles, readSituation } from './situation.ts';
 
 export interface SceneOptions {
