@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { Host } from './host.ts';
+import { install } from './installation.ts';
 import { Link } from './link.ts';
 import { Network, type NetworkOptions } from './network.ts';
 import type { Process } from './process.ts';
@@ -54,12 +55,14 @@ export class Lab extends Host {
   }
 
   async #boot(options: LabOptions): Promise<void> {
-    const { install = true, daemon = install, hook = true, networkManager = true, koffi = true } = options;
-    await Promise.all([this.#wire(), install && this.zone.install(koffi)]);
+    const { install: hasZone = true, daemon = hasZone, hook = true, networkManager = true } = options;
+    await Promise.all([this.#wire(), hasZone && install(this, `${options.root} ${options.node}`)]);
     for (const [path, text] of Object.entries(options.files ?? {})) await this.write(path, text);
     // The hook waits aside for now: each of NetworkManager's start-up events would cost a whole `zone sync`.
-    await this.sh(`mv ${HOOKS} ${HOOKS}.aside; mkdir ${HOOKS}`);
-    if (!options.polkit) await this.sh('rm -f /usr/share/dbus-1/system-services/*.PolicyKit1.service');
+    await this.sh(`
+      mv ${HOOKS} ${HOOKS}.aside; mkdir ${HOOKS}
+      ${options.polkit ? '' : 'rm -f /usr/share/dbus-1/system-services/*.PolicyKit1.service'}
+      ${options.koffi === false ? 'rm -r /usr/local/lib/zone/node_modules' : ''}`);
     await this.startBus();
     if (networkManager) {
       await this.startNetworkManager();

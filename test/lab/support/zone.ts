@@ -1,6 +1,5 @@
 import type { Host, RunOptions } from './host.ts';
 import type { Process, Result } from './process.ts';
-import { LAB_CHECKOUT } from './sandbox.ts';
 import { until } from './wait.ts';
 
 export interface InterfaceStatus {
@@ -43,11 +42,6 @@ export class Zone {
     this.#laptop = laptop;
   }
 
-  async install(withKoffi: boolean): Promise<void> {
-    await this.#laptop.run(['node', `${LAB_CHECKOUT}/dist/zone.cjs`, 'install', '--no-start']);
-    if (!withKoffi) await this.#laptop.run(['rm', '-r', '/usr/local/lib/zone/node_modules']);
-  }
-
   /** Runs a command that must succeed, and gives its output. */
   run(...args: string[]): Promise<string> {
     return this.#laptop.run(['zone', ...args]);
@@ -83,6 +77,7 @@ export class Zone {
 
   async startDaemon(options?: RunOptions): Promise<Process> {
     this.launchDaemon(options);
+    await this.daemon.printed(/Ready: /);
     await this.answers();
     return this.daemon;
   }

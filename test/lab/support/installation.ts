@@ -1,0 +1,23 @@
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import type { Host } from './host.ts';
+import { LAB_CHECKOUT } from './sandbox.ts';
+
+const ARCHIVE = '/tmp/installation.tar';
+const RECEIPT = '/usr/local/lib/zone/installed-files';
+
+const archives = new Map<string, Buffer>();
+
+/** Runs `zone install` in a test file's first lab of each `kind`. Later ones unpack what it wrote, which is quicker. */
+export async function install(laptop: Host, kind: string): Promise<void> {
+  const [archive, path] = [archives.get(kind), laptop.sandbox.path(ARCHIVE)];
+  if (archive) {
+    writeFileSync(path, archive);
+    await laptop.run(['tar', '--extract', '--directory=/', `--file=${ARCHIVE}`]);
+  } else {
+    await laptop.sh(`
+      node ${LAB_CHECKOUT}/dist/zone.cjs install --no-start
+      tar --create --file=${ARCHIVE} /etc/zone /var/lib/zone ${RECEIPT} --no-recursion --files-from=${RECEIPT}`);
+    archives.set(kind, readFileSync(path));
+  }
+  rmSync(path);
+}
