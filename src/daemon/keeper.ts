@@ -68,7 +68,9 @@ export class Keeper {
       if (isUnfinished(report)) return true;
       const before = this.current;
       const version = await this.examine(report).catch(() => undefined);
-      if (!version?.config.autoReload || !before.config.autoReload) return false;
+      if (!version) return false;
+      const isInForce = version.config.digest === before.config.digest;
+      if (!isInForce && !(version.config.autoReload && before.config.autoReload)) return false;
       if (version.config.digest === this.unconfirmed) reportRolledBack(this.with.health);
       else if ((await this.take(version, report, 'config').catch(() => undefined))?.changed)
         this.beforeAutomatic = before;
@@ -81,7 +83,9 @@ export class Keeper {
   reload({ edit, confirmSeconds = 0 }: { edit?: Edit; confirmSeconds?: number }): Promise<Reloaded> {
     return this.inTurn(async () => {
       const before = this.current;
-      const isCurrent = !edit && areCurrent(before.stamps);
+      // Files that were put back are read again, which is what ends a complaint about them.
+      const hasComplaint = this.with.health.has('bad-config') || this.with.health.has('rolled-back');
+      const isCurrent = !edit && !hasComplaint && areCurrent(before.stamps);
       const report = isCurrent ? undefined : await runWorker({ dir: CONFIG_DIR, edit });
       const reloaded = report
         ? await this.take(await this.examine(report), report, edit ? 'command' : 'reload')

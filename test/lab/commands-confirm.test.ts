@@ -59,6 +59,19 @@ test('--dry-run changes nothing, and files that were rolled back stay unapplied'
   expect(await Promise.all([lab.home.probe('8080/tcp'), lab.home.probe('22/tcp')])).toEqual(['dropped', 'open']);
 });
 
+test('taking a rolled-back edit out of the files ends the warning, also without auto-reload', async () => {
+  const lab = await startAtHome({ files: { 'config.yaml': `auto-reload: false\n${HOME_FILES['config.yaml']}` } });
+  lab.zone.mayComplain(/not confirmed/);
+  await lab.write('profiles/home.yaml', 'incoming: reject\n');
+  await lab.zone.run('reload', '--confirm', '1s');
+  await lab.zone.daemon.printed(/not confirmed/);
+
+  await lab.write('profiles/home.yaml', HOME_FILES['profiles/home.yaml']);
+  await until('the warning to end', async () => (await lab.zone.status()).warnings.length === 0);
+  await lab.zone.run('allow', 'http', '--remember');
+  expect(await Promise.all([lab.home.probe('80/tcp'), lab.home.probe('8080/tcp')])).toEqual(['open', 'open']);
+});
+
 test('a reload on trial goes back behind an edit that has applied by itself', async () => {
   const lab = await startAtHome();
   lab.zone.mayComplain(/not confirmed/);

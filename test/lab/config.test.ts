@@ -75,6 +75,8 @@ test.for([
   await lab.eth0.join(lab.home);
   await portBecomes(lab.home, 'open');
 
+  // The folder never falls quiet, so it is the command that has to notice the mending.
+  await lab.start(['sh', '-c', 'while touch /etc/zone/.busy; do echo busy; sleep 0.02; done']).printed(/busy/);
   await lab.write(file, good);
   await lab.zone.run('reload');
   expect(JSON.stringify((await lab.zone.status()).warnings)).not.toMatch(says);
