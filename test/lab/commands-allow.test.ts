@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
+import { setClock, startDaemonAt } from './support/clock.ts';
 import { NOBODY, polkitSays, report } from './support/commands.ts';
-import { type Lab, probe, startAtHome, startLab, until } from './support/index.ts';
+import { type Lab, Logind, portBecomes, probe, startAtHome, startLab, until } from './support/index.ts';
 
 /** Opens a port under a steady probe, and shows that packets get in until the time is up and none after. */
 async function expectToEndOnTime(lab: Lab, meanwhile: () => void) {
@@ -41,6 +42,29 @@ test('an opening ends on time with no daemon at all', async () => {
   await lab.eth0.join(lab.home);
   expect((await lab.zone.attempt(['allow', 'ssh'], NOBODY)).code).toBe(3);
   await expectToEndOnTime(lab, () => {});
+});
+
+test('time asleep counts: at the wake one opening has ended and a longer one holds', async () => {
+  const lab = await startLab({ daemon: false, hook: false });
+  await lab.eth0.join(lab.home);
+  const logind = await Logind.start(lab);
+  // The kernel's clock is not shifted, so it is the daemon that has to end this one.
+  const inHours = (hours: number) => new Date(Date.now() + hours * 3_600_000).toISOString();
+  await startDaemonAt(lab, inHours(0));
+  await lab.zone.run('allow', '3000/tcp', '--for', '10m');
+  await lab.zone.run('allow', '3001/tcp', '--for', '2h');
+  expect(await lab.home.probe('3000/tcp')).toBe('open');
+  await until('the gateway to be known', async () =>
+    (await lab.read('/run/zone/runtime.json')).includes(lab.home.gatewayMac),
+  );
+
+  await logind.prepareForSleep(true);
+  await portBecomes(lab.home, 'dropped', '3001/tcp');
+  await setClock(lab, inHours(1));
+  await logind.prepareForSleep(false);
+  await portBecomes(lab.home, 'open', '3001/tcp');
+  expect(await lab.home.probe('3000/tcp')).toBe('dropped');
+  expect((await lab.zone.status()).openings).toMatchObject([{ what: '3001/tcp' }]);
 });
 
 test('with the consent of polkit, a user opens a port for the subnet, saves one, and takes both back', async () => {
