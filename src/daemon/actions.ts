@@ -19,7 +19,7 @@ export type Change =
 
 async function sync(engine: Engine, trigger: string): Promise<Effect> {
   if (await engine.sync(trigger)) return {};
-  const cause = engine.health.warnings.find(({ code }) => code === 'apply-failed')?.message;
+  const cause = engine.health.messageOf('apply-failed');
   throw new Failure(cause ?? 'NetworkManager does not answer, so the zones may be out of date');
 }
 
@@ -62,10 +62,14 @@ const ACTIONS: { [M in Change]: Action<M> } = {
 
   Enable: (engine, { on }) => setMode(engine, on ? { off: false } : { off: true, panic: false }),
 
-  Sync: (engine) => sync(engine, 'sync'),
+  Sync(engine) {
+    engine.sensors.settingsChanged();
+    return sync(engine, 'sync');
+  },
 
   Hook(engine, { action, uuid, tunnel }) {
     if (/^vpn-(?:pre-)?up$/.test(action) && tunnel) engine.sensors.tunnels.set(uuid, tunnel);
+    if (action === 'reapply') engine.sensors.settingsChanged();
     return sync(engine, 'hook');
   },
 };

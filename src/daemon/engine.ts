@@ -51,6 +51,8 @@ export class Engine {
   private lasting: Lasting;
   /** What the guard is made from: the configuration in force, unless that is on trial. */
   private guarded: Config;
+  /** The last good configuration, until the kernel has taken the first one. */
+  private reserve: Version | undefined;
   /** A sync that is due, since the guard may be up and nothing else need come to lift it. */
   private syncAgain: NodeJS.Timeout | undefined;
 
@@ -62,6 +64,7 @@ export class Engine {
     this.journal = journal;
     this.lasting = lasting;
     this.guarded = version.config;
+    this.reserve = first.reserve;
     this.firewall = new Firewall(backend, runtime.tables);
     this.log = new SwitchLog(health);
     this.store = new Store(health);
@@ -108,7 +111,7 @@ export class Engine {
       isCurrent = await this.sensors.catchUp();
     } while (isCurrent && performance.now() - started > FRESH_MS && ++tries < 3);
     clearTimeout(this.syncAgain);
-    if (!this.controller.reconcile(trigger)) return false;
+    if (!this.controller.reconcile(trigger)) return (await this.retreat()) && this.sync(trigger);
     if (!isCurrent) {
       this.syncAgain = setTimeout(() => void this.sync('retry'), SYNC_AGAIN_MS).unref();
       return false;
@@ -149,7 +152,14 @@ export class Engine {
     return { switches, isStored: stored.every(Boolean) };
   }
 
+  private async retreat(): Promise<boolean> {
+    const { reserve } = this;
+    this.reserve = undefined;
+    return !!reserve && this.keeper.retreat(reserve, this.health.messageOf('apply-failed') ?? '');
+  }
+
   private applied(switches: Switch[]): void {
+    this.reserve = undefined;
     const { overrides } = this.controller.course;
     const runtime: Runtime = {
       manual: overrides.manual,

@@ -24,9 +24,13 @@ export class Health {
     return this.troubles.has(code);
   }
 
+  messageOf(code: string): string | undefined {
+    return this.troubles.get(code)?.message;
+  }
+
   /** Returns whether it is news. */
   raise(code: string, message: string, fix: string, level: 'warn' | 'error' = 'warn'): boolean {
-    if (this.troubles.get(code)?.message === message) return false;
+    if (this.messageOf(code) === message) return false;
     this.troubles.set(code, { code, message, fix });
     for (const line of message.split('\n')) this.journal[level](line);
     this.onChange();

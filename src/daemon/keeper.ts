@@ -8,6 +8,7 @@ import type { Switch } from '../policy/switches.ts';
 import type { Health } from './health.ts';
 import type { Journal } from './journal.ts';
 import {
+  appliesByItself,
   errorsOf,
   type First,
   isUnfinished,
@@ -68,9 +69,7 @@ export class Keeper {
       if (isUnfinished(report)) return true;
       const before = this.current;
       const version = await this.examine(report).catch(() => undefined);
-      if (!version) return false;
-      const isInForce = version.config.digest === before.config.digest;
-      if (!isInForce && !(version.config.autoReload && before.config.autoReload)) return false;
+      if (!version || !appliesByItself(version, before)) return false;
       if (version.config.digest === this.unconfirmed) reportRolledBack(this.with.health);
       else if ((await this.take(version, report, 'config').catch(() => undefined))?.changed)
         this.beforeAutomatic = before;
@@ -95,7 +94,19 @@ export class Keeper {
       this.beforeAutomatic = undefined;
       if (confirmSeconds && fallback) this.startTrial(fallback, confirmSeconds);
       if (report || this.trial) await this.store();
+      // A slow disk must not use up the user's time.
+      if (confirmSeconds && fallback) this.startTrial(fallback, confirmSeconds);
       return reloaded;
+    });
+  }
+
+  /** Gives up files that the kernel has refused from the start. Resolves to whether `reserve` is in force instead. */
+  retreat(reserve: Version, refusal: string): Promise<boolean> {
+    return this.inTurn(async () => {
+      if (!(await this.with.adopt(reserve, 'start').catch(() => undefined))) return false;
+      this.current = reserve;
+      reportBadFiles(this.with.health, refusal, 'the last good one is in force');
+      return true;
     });
   }
 
@@ -115,7 +126,7 @@ export class Keeper {
   }
 
   private async examine(report: Report): Promise<Version> {
-    this.seen = report.stamps;
+    this.seen = isUnfinished(report) ? {} : report.stamps;
     const version = await versionOf(report);
     if (!version) this.refuse(errorsOf(report));
     this.with.health.clear('bad-config');
@@ -161,9 +172,11 @@ export class Keeper {
       this.startTrial(fallback, 5);
       return;
     }
-    this.unconfirmed = this.current.config.digest;
+    const isPutBack = areCurrent(fallback.stamps);
+    this.unconfirmed = isPutBack ? undefined : this.current.config.digest;
     this.current = fallback;
-    reportRolledBack(this.with.health);
+    this.beforeAutomatic = undefined;
+    if (!isPutBack) reportRolledBack(this.with.health);
     await this.store();
   }
 }

@@ -47,6 +47,7 @@ export function readRuntime(): Runtime {
     tables: [],
     tunnels: [],
     gateways: [],
+    wakes: 0,
     hosts: [],
   });
 }

@@ -59,6 +59,12 @@ export interface First {
   seen: Stamps;
   /** The digest of files that were rolled back, if that is what they still are. */
   unconfirmed?: string;
+  /** The last good one, in case the kernel refuses `version`. */
+  reserve?: Version;
+}
+
+export function appliesByItself({ config: next }: Version, { config: inForce }: Version): boolean {
+  return next.digest === inForce.digest || (next.autoReload && inForce.autoReload);
 }
 
 export function isUnfinished({ diagnostics, stamps }: Report): boolean {
@@ -67,7 +73,11 @@ export function isUnfinished({ diagnostics, stamps }: Report): boolean {
 }
 
 /** The configuration to start with. `unconfirmed` is the digest of files that must not apply by themselves. */
-export async function firstVersion(health: Health, unconfirmed: string | undefined): Promise<First> {
+export async function firstVersion(
+  health: Health,
+  unconfirmed: string | undefined,
+  mayReplace: (files: Version, lastGood: Version) => boolean = () => true,
+): Promise<First> {
   const lastGood = readLastGood();
   if (lastGood && areCurrent(lastGood.stamps)) return { version: lastGood, seen: lastGood.stamps };
   const report = await runWorker({ dir: CONFIG_DIR });
@@ -77,7 +87,8 @@ export async function firstVersion(health: Health, unconfirmed: string | undefin
     reportRolledBack(health);
     return { version: lastGood, seen, unconfirmed };
   }
-  if (files) return { version: files, seen };
+  if (files && lastGood && !mayReplace(files, lastGood)) return { version: lastGood, seen, unconfirmed };
+  if (files) return { version: files, seen, reserve: lastGood };
   reportBadFiles(health, errorsOf(report), `the ${lastGood ? 'last good one' : 'shipped default'} is in force`);
   if (lastGood) return { version: lastGood, seen };
   const shipped = await versionOf(await runWorker({ dir: `${RUN_DIR}/no-configuration` }));

@@ -79,6 +79,8 @@ export class Firewall {
     if (wanted === null) {
       if (this.inForce !== null) this.commit([TABLE, ...this.tables].flatMap((table) => this.removalOf(table)));
       this.settle(null);
+      this.loaded = new Map();
+      this.parked.clear();
       return;
     }
     if (this.inForce) {

@@ -3,7 +3,7 @@ import type { Config, Entry } from '../config/model.ts';
 import { foldName } from '../config/names.ts';
 import { globMatches, quoted } from '../text.ts';
 import { candidates } from './candidates.ts';
-import { keysOf, namesConnection, testEntry, testKey } from './match.ts';
+import { doubtAbout, keysOf, namesConnection, testEntry, testKey } from './match.ts';
 import { type Link, type ManualSwitch, type Opening, type Overrides, UNMANAGED_VISIT, type World } from './world.ts';
 
 export interface Binding {
@@ -43,8 +43,8 @@ export function withoutEnded(overrides: Overrides, config: Config, world: World)
 }
 
 function whyDefault(config: Config, link: Link, world: World): string {
-  if (link.doubt) return link.doubt;
-  if (link.moved) return 'another gateway answers than before';
+  const doubt = doubtAbout(link);
+  if (doubt) return doubt;
   if (!link.connection) return world.managed ? 'not connected' : 'NetworkManager is not running';
   const naming = candidates(config, link).find((entry) => namesConnection(entry, link, world));
   const failed = naming && keysOf(naming).find((key) => testKey(key, naming, link, world) === 'fails');
@@ -78,7 +78,7 @@ function choose(config: Config, link: Link, world: World, overrides: Overrides):
     if (result === 'pending') return byDefault(`${shortPlace(entry.origin)} is not confirmed yet`);
   }
 
-  const connection = link.doubt || link.moved ? undefined : link.connection;
+  const connection = doubtAbout(link) ? undefined : link.connection;
   if (connection?.zone && !candidates(config, link).some((entry) => namesConnection(entry, link, world))) {
     const zone = foldName(connection.zone);
     if (config.zones.has(zone)) return { zone, source: 'networkmanager', reason: "NetworkManager's connection.zone" };

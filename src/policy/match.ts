@@ -72,6 +72,14 @@ export function needsNetwork(entry: Entry): boolean {
   return keysOf(entry).some((key) => !KEYS_WITHOUT_NETWORK.includes(key));
 }
 
+/** Why what the link says of its network does not count, if it does not. */
+export function doubtAbout({ doubt, moved, gatewayMacs }: Link): string | undefined {
+  if (doubt || !moved) return doubt;
+  return gatewayMacs.length > 0
+    ? 'another gateway answers than before'
+    : 'no gateway shows that it is the same network; reconnect if it is';
+}
+
 /** Whether what the link says of its network may count for this entry. */
 export function isBelieved(entry: Entry, link: Link): boolean {
   if (!needsNetwork(entry)) return true;

@@ -4,7 +4,7 @@ import type { Config, Entry, Origin } from '../config/model.ts';
 import { foldName } from '../config/names.ts';
 import { quoted } from '../text.ts';
 import type { Binding } from './decide.ts';
-import { factsFor, isBelieved, type Key, keysOf, namesConnection, testEntry, testKey } from './match.ts';
+import { doubtAbout, factsFor, isBelieved, type Key, keysOf, namesConnection, testEntry, testKey } from './match.ts';
 import type { Link, World } from './world.ts';
 
 export interface Miss {
@@ -66,7 +66,7 @@ function whyNot(entry: Entry, link: Link, world: World, binding: Binding): strin
       isMeant || (failed.length === 1 && keys.every((key) => BROAD_KEYS.includes(key)) && !!link.connection);
     return isNear ? failed.map((key) => mismatch(key, entry, link, world)).join('; ') : undefined;
   }
-  const doubt = link.doubt ?? (link.moved ? 'another gateway answers than before' : 'not connected');
+  const doubt = doubtAbout(link) ?? 'not connected';
   if (!isBelieved(entry, link)) return `it would match, but the network is in doubt (${doubt})`;
   if (testEntry(entry, link, world) === 'pending') return 'its gateway or subnet is not known yet';
   const winners: Partial<Record<Binding['source'], string>> = {

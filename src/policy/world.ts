@@ -27,7 +27,7 @@ export interface Link {
   connection?: Connection;
   /** Why the connection says nothing just now about the network at the other end. */
   doubt?: string;
-  /** The connection went on across a lost carrier or a sleep, and now another gateway answers. */
+  /** The connection went on across a lost carrier or a sleep, and the gateway from before does not answer. */
   moved: boolean;
   /** With prefix lengths: "192.0.2.7/24". */
   addresses: string[];

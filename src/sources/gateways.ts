@@ -14,6 +14,8 @@ const ASK = `
     case $entry in *lladdr*REACHABLE* | *lladdr*STALE* | *lladdr*DELAY* | *lladdr*PROBE*) echo "$entry"; exit ;; esac
     sleep $pause
   done`;
+/** Expected of a link that had no gateway to tell it by, so that only a new connection ends the doubt. */
+const NO_WITNESS = 'none';
 const RETRY_MS = { first: 1000, longest: 60_000 };
 
 export type AskGateway = (name: string, gateway: string) => Promise<string | undefined>;
@@ -37,6 +39,8 @@ export interface Sighting {
   bssid?: string;
   /** Whether an access point has to prove that it belongs to the network. */
   isSecured: boolean;
+  /** Whether it is fully connected, over a cable that could be put elsewhere. */
+  isPlugged: boolean;
 }
 
 export interface Finding {
@@ -55,10 +59,12 @@ interface Tracked extends Pick<Sighting, 'activation' | 'uuid' | 'run' | 'stretc
   probes: Map<string, Probe>;
   /** The gateways before an interruption, until one of them is back. */
   expected: string[];
+  /** The stretch in which it was last seen plugged. */
+  plugged?: string;
 }
 
 /** What one process leaves to the next of a link, which nobody has watched in between. */
-export type KnownGateway = Pick<Tracked, 'activation' | 'uuid' | 'run' | 'expected'> & { name: string };
+export type KnownGateway = Pick<Tracked, 'activation' | 'uuid' | 'run' | 'expected' | 'plugged'> & { name: string };
 
 function macsOf({ probes }: Tracked): string[] {
   return [...new Set([...probes.values()].flatMap(({ mac }) => mac ?? []))];
@@ -83,8 +89,8 @@ export class Gateways {
 
   get known(): KnownGateway[] {
     return [...this.tracked].map(([name, link]) => {
-      const { activation, uuid, run, expected } = link;
-      return { name, activation, uuid, run, expected: expected.length > 0 ? expected : macsOf(link) };
+      const { activation, uuid, run, expected, plugged } = link;
+      return { name, activation, uuid, run, plugged, expected: expected.length > 0 ? expected : macsOf(link) };
     });
   }
 
@@ -102,6 +108,9 @@ export class Gateways {
     const link: Tracked = goesOn ? earlier : { activation, uuid, run, stretch, bssid, probes: new Map(), expected: [] };
     this.tracked.set(name, link);
     if (isResumed || link.stretch !== stretch || !sighting.isUp) interrupt(link);
+    const wasUnplugged = link.plugged !== undefined && link.plugged !== stretch;
+    if (wasUnplugged && link.expected.length === 0) link.expected = [NO_WITNESS];
+    if (wasUnplugged || sighting.isPlugged) link.plugged = sighting.isPlugged ? stretch : undefined;
     const hasRoamed = !!bssid && !!link.bssid && bssid !== link.bssid;
     if (hasRoamed && !sighting.isSecured) link.probes.clear();
     Object.assign(link, { activation, run, stretch, bssid: bssid ?? link.bssid });

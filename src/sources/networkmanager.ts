@@ -70,6 +70,11 @@ export class NetworkManager {
     this.onChange();
   }
 
+  readSettingsAgain(): void {
+    for (const fetched of this.fetched.values()) fetched.isStale = true;
+    this.changed();
+  }
+
   /** Resolves when no answer is outstanding. */
   async settled(): Promise<void> {
     while (this.reads.size > 0) await Promise.all(this.reads);

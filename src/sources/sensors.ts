@@ -20,6 +20,8 @@ export interface Memory {
   /** Tunnel names by the VPN's UUID. */
   tunnels: [string, string][];
   gateways: KnownGateway[];
+  /** How often the machine was seen to wake. */
+  wakes: number;
 }
 
 /** Everything that is watched, and the world that it adds up to. */
@@ -46,10 +48,11 @@ export class Sensors {
   }
 
   get memory(): Memory {
-    return { tunnels: [...this.tunnels], gateways: this.gateways.known };
+    return { tunnels: [...this.tunnels], gateways: this.gateways.known, wakes: this.wakes };
   }
 
-  recall({ tunnels, gateways }: Memory): void {
+  recall({ tunnels, gateways, wakes }: Memory): void {
+    this.wakes = wakes;
     for (const [uuid, name] of tunnels) this.tunnels.set(uuid, name);
     this.gateways.recall(gateways);
   }
@@ -64,6 +67,11 @@ export class Sensors {
     const isCurrent = await this.manager.catchUp();
     this.kernelChanged();
     return isCurrent;
+  }
+
+  /** For when a connection may have been reapplied, which no signal tells of. */
+  settingsChanged(): void {
+    this.manager.readSettingsAgain();
   }
 
   /** For when NetworkManager has asked for an interface's zone: the network has let it in. */

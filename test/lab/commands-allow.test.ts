@@ -1,12 +1,21 @@
 import { expect, test } from 'vitest';
 import { setClock, startDaemonAt } from './support/clock.ts';
 import { NOBODY, polkitSays, report } from './support/commands.ts';
-import { type Lab, Logind, portBecomes, probe, startAtHome, startLab, until } from './support/index.ts';
+import {
+  homeGatewayIsKnown,
+  type Lab,
+  Logind,
+  portBecomes,
+  probe,
+  startAtHome,
+  startLab,
+  until,
+} from './support/index.ts';
 
 /** Opens a port under a steady probe, and shows that packets get in until the time is up and none after. */
 async function expectToEndOnTime(lab: Lab, meanwhile: () => void) {
   const neighbour = await lab.home.stream(3000, 500);
-  const { status } = await report(lab, ['allow', '3000/udp', '--for', '2s']);
+  const { status } = await report(lab, ['allow', '3000/udp', '--for', '4s']);
   meanwhile();
   await until('the time to be up', () => Date.now() > Date.parse(status.openings[0].until) + 50);
   const { received } = await neighbour.counts();
@@ -26,6 +35,7 @@ test('an opening ends on time with the daemon frozen, and with the daemon or the
   await lab.eth0.join(lab.cafe);
   expect(await lab.cafe.probe('3000/tcp')).toBe('dropped');
   await lab.eth0.join(lab.home);
+  await lab.zone.settle();
   expect(await lab.home.probe('3000/tcp')).toBe('dropped');
   expect((await lab.zone.status()).openings).toEqual([]);
 
@@ -54,9 +64,7 @@ test('time asleep counts: at the wake one opening has ended and a longer one hol
   await lab.zone.run('allow', '3000/tcp', '--for', '10m');
   await lab.zone.run('allow', '3001/tcp', '--for', '2h');
   expect(await lab.home.probe('3000/tcp')).toBe('open');
-  await until('the gateway to be known', async () =>
-    (await lab.read('/run/zone/runtime.json')).includes(lab.home.gatewayMac),
-  );
+  await homeGatewayIsKnown(lab);
 
   await logind.prepareForSleep(true);
   await portBecomes(lab.home, 'dropped', '3001/tcp');

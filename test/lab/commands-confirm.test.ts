@@ -82,3 +82,19 @@ test('a reload on trial goes back behind an edit that has applied by itself', as
   await until('the warning', async () => (await lab.zone.status()).warnings.some(({ code }) => code === 'rolled-back'));
   expect(await lab.read('profiles/home.yaml')).toBe('incoming: reject\n');
 });
+
+test('files that are put back during the trial leave no warning, and nothing to roll back to', async () => {
+  const lab = await startAtHome();
+  await lab.write('profiles/home.yaml', 'incoming: reject\n');
+  await lab.zone.run('reload', '--confirm', '1h');
+  await lab.write('profiles/home.yaml', HOME_FILES['profiles/home.yaml']);
+  await portBecomes(lab.home, 'open');
+
+  for (const _ of ['the trial runs out', 'another has nothing to try']) {
+    await lab.zone.run('reload', '--confirm', '1s');
+    await until('the trial to end', async () => (await report(lab, ['status'])).confirmBy === null);
+    await lab.zone.run('sync');
+    expect((await lab.zone.status()).warnings).toEqual([]);
+    expect(await lab.home.probe('8080/tcp')).toBe('open');
+  }
+});

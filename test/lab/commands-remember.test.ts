@@ -19,6 +19,7 @@ networks:
 test('--remember pins a wired network by its gateway and keeps the file as it was; forget undoes it', async () => {
   const lab = await startLab({ files: { 'config.yaml': CONFIG } });
   await lab.eth0.join(lab.home);
+  await lab.zone.settle();
   expect(await lab.home.probe('8080/tcp')).toBe('dropped');
   expect((await report(lab, ['why'], NOBODY)).interfaces).toMatchObject([
     { zone: 'public', nearMisses: [{ zone: 'work', origin: { line: 9 }, reason: 'connection is "home", not "Home"' }] },
@@ -42,6 +43,7 @@ test('--remember pins a wired network by its gateway and keeps the file as it wa
   expect(await lab.cafe.probe('8080/tcp')).toBe('dropped');
 
   await lab.eth0.join(lab.cafe);
+  await lab.zone.settle();
   expect(await report(lab, ['networks'], NOBODY)).toMatchObject([
     { name: 'cafe', interface: 'eth0', zone: 'public', alternatives: [] },
     {

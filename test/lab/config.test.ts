@@ -115,6 +115,29 @@ test("NetworkManager's connection.zone counts for a connection that no entry nam
   expect(await lab.zone.of()).toBe('public');
 });
 
+test('a connection.zone that is changed on the device alone is followed too', async () => {
+  const lab = await startLab();
+  await lab.modify(lab.cafe, { 'connection.zone': 'home' });
+  await lab.eth0.join(lab.cafe);
+  await portBecomes(lab.cafe, 'open');
+  await lab.zone.settle();
+  await lab.run(['nmcli', 'device', 'modify', 'eth0', 'connection.zone', 'block']);
+  await portBecomes(lab.cafe, 'rejected');
+});
+
+test('a file that was still open during a reload applies once it is closed', async () => {
+  const lab = await startAtHome();
+  lab.zone.mayComplain(/still writing/, /rules in force stay/);
+  const script = 'exec 3>/etc/zone/profiles/home.yaml; echo "allow: [8081/tcp]" >&3; echo written; exec sleep 600';
+  const writer = lab.start(['sh', '-c', script]);
+  await writer.printed(/written/);
+  expect(await lab.zone.attempt(['reload'])).toMatchObject({ code: 1, stderr: expect.stringMatching(/still writing/) });
+
+  await writer.stop();
+  await portBecomes(lab.home, 'open', '8081/tcp');
+  expect((await lab.zone.status()).warnings).toEqual([]);
+});
+
 test('a profile extends another, denies before it allows, and governs what goes out', async () => {
   const lab = await startAtHome({
     files: {

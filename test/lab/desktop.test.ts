@@ -2,6 +2,8 @@ import { expect, test } from 'vitest';
 import { NOBODY, polkitSays } from './support/commands.ts';
 import { Bus, type Lab, portBecomes, startAtHome, startLab, until, ZONE_BUS } from './support/index.ts';
 
+const SEEN = '/tmp/user/.local/state/zone/seen-networks';
+
 /** A session of `nobody`: a bus, dunst on a virtual screen, and `zone notify`. */
 async function startDesktop(lab: Lab) {
   const env = { HOME: '/tmp/user', DISPLAY: ':7', DBUS_SESSION_BUS_ADDRESS: 'unix:path=/tmp/user/bus' };
@@ -91,6 +93,8 @@ test('a button that is pressed late never applies to another network, even under
   await desktop.dunst.printed(/New network: "home"/);
   await desktop.openMenu();
 
+  // It notes a network as seen once it knows the offer's number.
+  await until('the offer to stand', async () => (await lab.attempt(['test', '-s', SEEN])).code === 0);
   // Frozen, it cannot take the offer off the screen in time.
   notifier.signal('SIGSTOP');
   await lab.eth0.leave();

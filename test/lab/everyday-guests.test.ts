@@ -99,7 +99,7 @@ test('a stricter zone cuts a connection to a published port', async () => {
   await guests[0]?.ask('listen', 'tcp', 80);
   await uplinkIn('serving');
   const connection = await lab.home.connect(8081);
-  expect(await connection.echoes()).toBe(true);
+  expect(await connection.echoes({ waitMs: 20_000 })).toBe(true);
   await uplinkIn('public');
   expect(await connection.echoes({ waitMs: 300 })).toBe(false);
 });

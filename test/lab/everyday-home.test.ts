@@ -63,6 +63,7 @@ describe.each([
     here = isHome ? lab.home : lookalike;
     await lab.eth0.join(here);
     await lab.zone.becomes(zone);
+    await lab.zone.settle();
   });
 
   test.each(ANNOUNCEMENTS)(`%s to %s ${isHome ? 'is heard' : 'stays out'}`, async (_name, address, port) => {

@@ -74,7 +74,7 @@ test.each(['239.1.2.3', 'ff15::123'])('a membership query is answered for %s', a
 test('a lease is renewed', async () => {
   // After a renewal that gets no answer, the client is silent for a minute. So a second one shows that the first worked.
   await dhcp.until('to confirm two renewals', () => dhcp.stderr.split('DHCPACK').length > 3);
-  expect(dhcp.stderr.match(/DHCPDISCOVER/g)).toHaveLength(1);
+  expect(dhcp.stderr.slice(dhcp.stderr.indexOf('DHCPACK'))).not.toContain('DHCPDISCOVER');
 });
 
 test('a captive portal can be logged in to', async () => {

@@ -1,6 +1,6 @@
 // Trust never travels, whatever is dead, frozen or restarting while the laptop moves.
 import { expect, test } from 'vitest';
-import { portBecomes, startAtHome, startLab, until, watchForLeaks } from './support/index.ts';
+import { homeGatewayIsKnown, portBecomes, startAtHome, startLab, watchForLeaks } from './support/index.ts';
 
 const OTHERS_ARE_AWAY = /NetworkManager|\bbus\b/;
 
@@ -82,9 +82,7 @@ test('the cable is swapped while the daemon is dead, and neither the hook nor it
   const lab = await startAtHome();
   const twin = await lab.addNetwork('twin', { lookalikeOf: lab.home });
   const expectNoLeak = await watchForLeaks(lab, twin);
-  await until('the gateway to be known', async () =>
-    (await lab.read('/run/zone/runtime.json')).includes(lab.home.gatewayMac),
-  );
+  await homeGatewayIsKnown(lab);
   await lab.zone.daemon.stop('SIGKILL');
   await portBecomes(lab.home, 'dropped');
   await lab.eth0.unplug();

@@ -25,6 +25,7 @@ test.for([
     expect((await lab.zone.status()).backend).toBe(backend);
     await lab.eth0.join(lab.home);
     await lab.zone.becomes('shut');
+    await lab.zone.settle();
     const bus = await Bus.connect(lab);
     const switchTo = (zone: string) => bus.call(ZONE_BUS, 'Switch', 'sssuub', zone, 'eth0', '', 0, 0, false);
     const allowed = await lab.home.stream(ALLOWED, PER_SECOND);

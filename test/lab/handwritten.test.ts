@@ -53,6 +53,7 @@ beforeAll(async () => {
   lab = await start({ files: FILES });
   lab.zone.mayComplain(/rules in force stay/, /error\[(?:forbidden-)?nft\]/);
   await lab.eth0.join(lab.home);
+  await lab.zone.settle();
   guest = await startEngine(lab, { bridge: 'docker0', port: 'veth', subnet: 1, published: 8443 });
   await guest.ask('listen', 'tcp', 80);
 });

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { startAtHome, startLab, watchForLeaks } from './support/index.ts';
+import { report } from './support/commands.ts';
+import { HOME_FILES, startAtHome, startLab, watchForLeaks } from './support/index.ts';
 
 test('without the service, the hook alone keeps zones right', async () => {
   const lab = await startLab({ daemon: false });
@@ -27,7 +28,7 @@ test('a daemon that starts after the hook has switched does not switch or log ag
   const neighbour = await lab.home.connect(8080);
   await lab.zone.startDaemon();
   await lab.zone.run('sync');
-  expect(await neighbour.echoes()).toBe(true);
+  expect(await neighbour.echoes({ waitMs: 20_000 })).toBe(true);
   expect(await lab.zone.switches()).toEqual(['public -> home']);
 });
 
@@ -44,4 +45,30 @@ test('a program that hangs does not hold up the network: the hook gives up and l
   expect((await stranger.counts()).received).toBe(0);
   await lab.run(['nft', 'flush', 'ruleset']);
   await stranger.more('received');
+});
+
+test('without the service, --confirm is refused before the edit applies', async () => {
+  const lab = await startAtHome({ daemon: false });
+  await lab.write('profiles/home.yaml', 'incoming: reject\n');
+  expect((await lab.zone.attempt(['reload', '--confirm', '30s'])).code).toBe(3);
+  expect(await lab.home.probe('8080/tcp')).toBe('open');
+
+  expect(await report(lab, ['reload'])).toMatchObject({ changed: true });
+  expect(await lab.home.probe('8080/tcp')).toBe('rejected');
+});
+
+test('without the service and without auto-reload, an edit waits for zone reload or the next boot', async () => {
+  const files = { 'config.yaml': `auto-reload: false\n${HOME_FILES['config.yaml']}` };
+  const lab = await startAtHome({ daemon: false, files });
+  await lab.write('profiles/home.yaml', 'incoming: reject\n');
+  await lab.eth0.join(lab.home);
+  await lab.zone.settle();
+  expect(await lab.home.probe('8080/tcp')).toBe('open');
+  await lab.zone.run('reload');
+  expect(await lab.home.probe('8080/tcp')).toBe('rejected');
+
+  await lab.write('profiles/home.yaml', HOME_FILES['profiles/home.yaml']);
+  await lab.sh('rm -r /run/zone; nft flush ruleset');
+  await lab.zone.run('sync');
+  expect(await lab.home.probe('8080/tcp')).toBe('open');
 });

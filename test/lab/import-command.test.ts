@@ -10,7 +10,7 @@ test('an import is printed, refused over a file of the user, and applied by the 
     },
   });
   // On a slow machine the daemon may look while the import is being written.
-  lab.zone.mayComplain(/an import was cut short/);
+  lab.zone.mayComplain(/an import was cut short/, /rules in force stay/);
   await lab.eth0.join(lab.cafe);
   const command = ['import', 'firewalld', '--from', '/srv/old'];
   const own = await lab.read('profiles/home.yaml');

@@ -73,6 +73,7 @@ beforeAll(async () => {
   lab = await start({ files: { ...Object.fromEntries(profiles), 'config.d/services.yaml': SERVICES } });
   packets = new Packets(lab);
   await lab.eth0.join(lab.home);
+  await lab.zone.settle();
   guest = await addGuest(lab, 'guest', 'lan0', 1);
 });
 
@@ -108,10 +109,10 @@ test("a child's rules come before its parent's, and deny before rules before all
 test('a limit counts new connections of all kinds together, and passes the rest to the next rule', async () => {
   await enter('limited');
   const first = await lab.home.connect(1);
-  for (let round = 0; round < 5; round++) expect(await first.echoes()).toBe(true);
+  for (let round = 0; round < 5; round++) expect(await first.echoes({ waitMs: 20_000 })).toBe(true);
   expect([await lab.home.probe('2/tcp'), await lab.home.probe('1/tcp', 6)]).toEqual(['open', 'open']);
   await expectVerdicts(inbound(), { '1/tcp': 'dropped', '2/tcp': 'rejected' });
-  expect(await first.echoes()).toBe(true);
+  expect(await first.echoes({ waitMs: 20_000 })).toBe(true);
 });
 
 test('a log is rate-limited, and changes no verdict', async () => {

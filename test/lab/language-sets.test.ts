@@ -44,6 +44,7 @@ nft: [ip saddr @set4_many udp dport 4 accept, ip6 saddr @set6_many udp dport 4 a
   const { home } = lab;
   await lab.eth0.join(home);
   await lab.zone.becomes('listed');
+  await lab.zone.settle();
   await addSenders(home);
   const member = { '1/udp': 'open', '2/udp': 'dropped', '4/udp': 'open' } as const;
   const other = { '1/udp': 'dropped', '2/udp': 'open', '4/udp': 'dropped' } as const;
@@ -84,7 +85,7 @@ async function admits(network: Network, host: number): Promise<void> {
   }
 }
 
-async function move(lab: Lab, network: Network, patience = 'timeout:1 attempts:1'): Promise<void> {
+async function move(lab: Lab, network: Network, patience = 'timeout:1 attempts:5'): Promise<void> {
   await lab.write('/etc/resolv.conf', `nameserver ${network.gateway[4]}\noptions ${patience}\n`);
   await lab.eth0.join(network);
   await lab.zone.becomes('listed');

@@ -1,6 +1,6 @@
 // Logins and sleep, with a scripted logind beside the real NetworkManager.
 import { expect, test } from 'vitest';
-import { Logind, portBecomes, startLab, until, watchForLeaks } from './support/index.ts';
+import { homeGatewayIsKnown, Logind, portBecomes, startLab, until, watchForLeaks } from './support/index.ts';
 
 async function startWithLogind(conditions: object) {
   const config = JSON.stringify({ networks: [{ connection: 'home', ...conditions, zone: 'home' }] });
@@ -63,6 +63,7 @@ test('asleep at home: trust goes before sleep may begin, and comes back only on 
   const { lab, logind } = await startWithLogind({});
   const cafe = await lab.addNetwork('twin', { lookalikeOf: lab.home });
   await lab.eth0.join(lab.home);
+  await homeGatewayIsKnown(lab);
   const expectNoLeak = await watchForLeaks(lab, cafe);
 
   for (const destination of [lab.home, cafe]) {
@@ -80,4 +81,20 @@ test('asleep at home: trust goes before sleep may begin, and comes back only on 
   await expect.poll(() => cafe.probeFromLaptop('80/udp'), { timeout: 60_000 }).toBe('open');
   await lab.zone.run('sync');
   await expectNoLeak();
+});
+
+test('a manual switch on an unmanaged link outlives a restart also after a sleep', async () => {
+  const { lab, logind } = await startWithLogind({});
+  await lab.sh('ip link add mesh0 up type veth peer name mesh1; ip link set mesh1 up');
+  await until('the inhibitor', () => logind.sleepIsDelayed());
+  await logind.prepareForSleep(true);
+  await until('the inhibitor to be let go', async () => !(await logind.sleepIsDelayed()));
+  await logind.prepareForSleep(false);
+  await until('the wake', () => logind.sleepIsDelayed());
+  await lab.zone.settle();
+  await lab.zone.run('switch', 'work', '--interface', 'mesh0');
+
+  await lab.zone.daemon.stop();
+  await lab.zone.startDaemon();
+  expect(await lab.zone.switches('mesh0')).toEqual(['public -> work']);
 });

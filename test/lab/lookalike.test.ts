@@ -1,6 +1,14 @@
 // Networks that pass for home: the same profile, the same addresses or the same SSID.
 import { expect, test } from 'vitest';
-import { type Lab, portBecomes, startAtHome, startLab, Wifi, watchForLeaks } from './support/index.ts';
+import {
+  homeGatewayIsKnown,
+  type Lab,
+  portBecomes,
+  startAtHome,
+  startLab,
+  Wifi,
+  watchForLeaks,
+} from './support/index.ts';
 
 const HOME_GATEWAY = '02:00:00:00:77:01';
 
@@ -22,6 +30,7 @@ test.for([
   const twin = await lab.addNetwork('twin', { lookalikeOf: lab.home });
   const expectNoLeak = await watchForLeaks(lab, twin);
   const before = await activation(lab);
+  await homeGatewayIsKnown(lab);
 
   await lab.eth0.unplug();
   // A real link takes a second or more to come up; a veth takes no time at all.
@@ -37,10 +46,35 @@ test.for([
   await portBecomes(lab.home, 'open');
 });
 
+test.for([{ daemon: true }, { daemon: false }])(
+  'a wired link without a gateway is not trusted after a lost carrier until it reconnects (daemon: $daemon)',
+  async ({ daemon }) => {
+    const lab = await startLab({ daemon });
+    const twin = await lab.addNetwork('twin', { lookalikeOf: lab.home });
+    await lab.modify(lab.home, { 'ipv4.never-default': 'yes', 'ipv6.never-default': 'yes' });
+    await lab.eth0.join(lab.home);
+    await lab.zone.settle();
+    expect(await lab.home.probe('8080/tcp')).toBe('open');
+
+    await lab.eth0.unplug();
+    await lab.eth0.plug(twin);
+    await expect.poll(() => twin.probeFromLaptop('80/udp'), { timeout: 60_000 }).toBe('open');
+    await lab.zone.run('sync');
+    expect(await twin.probe('8080/udp')).toBe('dropped');
+    await expect
+      .poll(() => lab.zone.attempt(['why']).then(({ stdout }) => stdout), { timeout: 45_000 })
+      .toMatch(/no gateway/);
+
+    await lab.eth0.join(lab.home);
+    await portBecomes(lab.home, 'open');
+  },
+);
+
 test('a manual switch does not follow a swapped cable', async () => {
   const lab = await startLab();
   const twin = await lab.addNetwork('twin', { lookalikeOf: lab.cafe });
   await lab.eth0.join(lab.cafe);
+  await lab.zone.settle();
   await lab.zone.run('switch', 'home');
   await lab.eth0.unplug();
   await lab.zone.becomes('public');

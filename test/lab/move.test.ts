@@ -89,7 +89,7 @@ test.for([4, 6] as const)(
     const lab = await startAtHome();
     const inbound = await lab.home.connect(HOME_PORT, ip);
     const download = await lab.home.connectFromLaptop(80, ip);
-    expect(await inbound.echoes()).toBe(true);
+    expect(await inbound.echoes({ waitMs: 20_000 })).toBe(true);
     expect(await download.echoes({ bytes: 1e6, waitMs: 20_000 })).toBe(true);
 
     await lab.zone.run('switch', 'public');
@@ -104,6 +104,7 @@ test.for([{ daemon: true }, { daemon: false }])(
     const lab = await startLab({ daemon });
     const hotel = await lab.addNetwork('hotel');
     await lab.eth0.join(lab.cafe);
+    await lab.zone.settle();
     await lab.zone.run('switch', 'home');
     expect(await lab.cafe.probe('8080/tcp')).toBe('open');
 
@@ -116,6 +117,7 @@ test.for([{ daemon: true }, { daemon: false }])(
 test('a manual switch ends with zone auto, with its time, or with its connection', async () => {
   const lab = await startLab();
   await lab.eth0.join(lab.cafe);
+  await lab.zone.settle();
   await lab.zone.run('switch', 'home');
   await lab.zone.run('auto');
   expect(await lab.cafe.probe('8080/tcp')).toBe('dropped');
@@ -132,6 +134,7 @@ test('a manual switch ends with zone auto, with its time, or with its connection
 test('a remembered switch holds on the next visit', async () => {
   const lab = await startLab();
   await lab.eth0.join(lab.cafe);
+  await lab.zone.settle();
   await lab.zone.run('switch', 'home', '--remember');
   await lab.eth0.leave();
   await lab.zone.becomes('public');

@@ -55,6 +55,7 @@ test('a remembered name is written as text, and a star in it stands for nothing 
   const odd = await lab.addNetwork('odd', { connection: 'x\n  - zone: trusted # "\'' });
   for (const network of [lab.home, odd]) {
     await lab.eth0.join(network);
+    await lab.zone.settle();
     await lab.zone.run('switch', 'home', '--remember');
     await lab.eth0.join(lab.cafe);
     await lab.zone.run('reload');
@@ -84,7 +85,7 @@ test.for(['a;b$(c)#', 'wlän{0}', 'a"b', 'eth*'])(
     const link = await lab.addLink(name);
     await lab.eth0.join(lab.cafe);
     await link.join(lab.home);
-    await lab.zone.run('sync');
+    await lab.zone.settle();
     expect(await lab.home.probe('8080/tcp')).toBe('open');
     expect(await lab.cafe.probe('8080/tcp')).toBe('dropped');
 

@@ -43,6 +43,7 @@ test('a picker lists our zones, its choice counts by our precedence, and only ro
 
   for (const network of [lab.home, lab.cafe]) await lab.modify(network, { 'connection.zone': 'studio' });
   await lab.eth0.join(lab.cafe);
+  await lab.zone.settle();
   expect(await lab.cafe.probe('7000/tcp')).toBe('open');
   await lab.eth0.join(lab.home);
   expect(await lab.zone.of()).toBe('home');
@@ -73,7 +74,7 @@ test('NetworkManager sets no address until the zone is in force', async () => {
   const [{ to, time }] = await lab.zone.log();
   expect(to).toBe('home');
   expect(Date.parse(time)).toBeLessThanOrEqual(addressingBegan * 1000);
-  expect(await lab.home.probe('8080/tcp')).toBe('open');
+  await portBecomes(lab.home, 'open');
 });
 
 test('the name is neither taken from its owner nor waited for', async () => {

@@ -1,5 +1,6 @@
 // What outlives a restart or a reboot, and what happens when the disk or nft fails.
 import { expect, test } from 'vitest';
+import { report } from './support/commands.ts';
 import { type Lab, portBecomes, probe, startAtHome, startLab, watchForLeaks } from './support/index.ts';
 
 /** All that a reboot forgets, then what the boot unit does. NetworkManager stays up. */
@@ -28,6 +29,7 @@ test('the guard needs only nft: it drops as the default zone does, and keeps bin
 test('a manual switch outlives a restart and a crash of the daemon, but not a reboot', async () => {
   const lab = await startLab();
   await lab.eth0.join(lab.cafe);
+  await lab.zone.settle();
   await lab.zone.run('switch', 'home');
   for (const signal of ['SIGTERM', 'SIGKILL'] as const) {
     await lab.zone.daemon.stop(signal);
@@ -43,6 +45,7 @@ test('a manual switch outlives a restart and a crash of the daemon, but not a re
 test('a manual switch does not follow a move that nobody saw', async () => {
   const lab = await startLab({ hook: false });
   await lab.eth0.join(lab.home);
+  await lab.zone.settle();
   await lab.zone.run('switch', 'trusted');
   const expectNoLeak = await watchForLeaks(lab, lab.cafe);
   await lab.zone.daemon.stop();
@@ -171,3 +174,27 @@ test('a failed apply shows in status and in the log, and is retried', async () =
   await portBecomes(lab.home, 'open');
   expect(await lab.zone.run('status')).not.toContain('out of order');
 });
+
+test.for([{ daemon: true }, { daemon: false }])(
+  'files that the kernel refuses give way to the last good ones at a start (daemon: $daemon)',
+  async ({ daemon }) => {
+    const lab = await startAtHome({ koffi: false, daemon });
+    lab.zone.mayComplain(/not supported/, /last good one/);
+    // A stand-in for a kernel that lacks a module which one rule needs.
+    const refusing = `#!/bin/sh
+case "$*" in *' -') script=$(cat) ;; *) script=$(cat -- "$@" 2>/dev/null) ;; esac
+case $script in *'dport 9999'*) echo 'Error: Operation not supported' >&2; exit 1 ;; esac
+echo "$script" | ${(await lab.sh('command -v nft')).trim()} "$@"
+`;
+    await lab.write('/usr/local/sbin/nft', refusing);
+    await lab.run(['chmod', '755', '/usr/local/sbin/nft']);
+    if (daemon) await lab.zone.daemon.stop();
+    await lab.write('profiles/public.yaml', 'allow: [9999/tcp]\n');
+
+    if (daemon) await lab.zone.startDaemon();
+    const { warnings } = (await report(lab, ['sync'])).status;
+    expect(warnings).toMatchObject([{ code: 'bad-config', message: expect.stringMatching(/last good.*supported/s) }]);
+    expect(await lab.home.probe('8080/tcp')).toBe('open');
+    expect(await lab.read('/var/lib/zone/guard.nft')).not.toContain('9999');
+  },
+);

@@ -103,6 +103,7 @@ describe('zone install on Debian 12, with a Node that belongs to a user', () => 
     await machine.sh('echo "table: mine.nft" >>/etc/zone/profiles/public.yaml');
     await machine.zone.run('reload');
     await machine.join('cafe');
+    await machine.zone.settle();
     expect(await machine.sh('nft list tables')).toContain('inet mine');
     await machine.zone.run('uninstall');
     const after = await files(machine);

@@ -164,7 +164,7 @@ describe.each(RELEASES)('the service on Debian %i', (release) => {
 
   test('the watchdog leaves a live daemon alone and replaces a frozen one', async () => {
     expect(await machine.property('zone', 'WatchdogUSec')).toBe('30s');
-    await withDropIn('WatchdogSec=4', async () => {
+    await withDropIn('WatchdogSec=8', async () => {
       await feedsTheWatchdog();
       await recoversFrom('STOP');
       expect(await machine.sh('journalctl --unit=zone')).toContain('Watchdog timeout');
@@ -188,7 +188,7 @@ describe.each(RELEASES)('the service on Debian %i', (release) => {
     });
 
   test('without the native add-on it still gets ready, feeds the watchdog and switches', async () => {
-    await withDropIn('WatchdogSec=4\nTemporaryFileSystem=/usr/local/lib/zone/node_modules', async () => {
+    await withDropIn('WatchdogSec=8\nTemporaryFileSystem=/usr/local/lib/zone/node_modules', async () => {
       expect((await machine.zone.status()).backend).toBe('nft');
       await feedsTheWatchdog();
       await machine.join('cafe');

@@ -39,9 +39,9 @@ export function after(seconds: number): number | undefined {
   return seconds ? (Math.ceil(Date.now() / 1000) + seconds) * 1000 : undefined;
 }
 
-export function checkTrial(engine: Engine, confirmSeconds: number): void {
+export function checkTrial({ isDaemon }: Pick<Engine, 'isDaemon'>, confirmSeconds: number): void {
   if (confirmSeconds > MAX_CONFIRM_SECONDS) throw new Failure('--confirm takes a day at most', 'usage');
-  if (confirmSeconds && !engine.isDaemon)
+  if (confirmSeconds && !isDaemon)
     throw new Failure('--confirm needs the service, which does the rolling back; start it first', 'noDaemon');
 }
 

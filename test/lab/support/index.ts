@@ -40,10 +40,16 @@ export async function startLab(options: LabOptions = {}): Promise<Lab> {
 export async function startAtHome(options: LabOptions = {}): Promise<Lab> {
   const lab = await startLab(options);
   await lab.eth0.join(lab.home);
-  // The hook goes on syncing for a while after a join. A test that needs the rules left alone does without it.
   if (options.daemon === false && options.hook === false) await lab.zone.run('sync');
   await portBecomes(lab.home, 'open');
+  await lab.zone.settle();
   return lab;
+}
+
+/** Waits until a later move can be told by its gateway. */
+export async function homeGatewayIsKnown(lab: Lab): Promise<void> {
+  const isKnown = async () => (await lab.read('/run/zone/runtime.json')).includes(lab.home.gatewayMac);
+  await until("home's gateway to be known", isKnown);
 }
 
 /** Waits until a probe from the network meets this verdict. */
@@ -62,7 +68,9 @@ export async function watchForLeaks(lab: Lab, from: Network, link = 'eth0'): Pro
     await stranger.more('sent');
     const { received, overflowed } = await stranger.counts();
     expect(received + overflowed, `packets that leaked from ${from.name}`).toBe(0);
-    await lab.zone.run('switch', 'home', '--interface', link);
+    await lab.zone.settle();
+    // It is refused while the link is still in doubt.
+    await until('the switch', async () => (await lab.zone.attempt(['switch', 'home', '--interface', link])).code === 0);
     await stranger.more('received');
     await stranger.stop();
     await lab.zone.run('auto');

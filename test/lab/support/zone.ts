@@ -32,6 +32,15 @@ export interface LogEntry {
   error?: string;
 }
 
+const DISPATCHER = 'org.freedesktop.nm_dispatcher';
+
+/** An empty `hostname` event, which the hook ignores. */
+const LAST_IN_THE_DISPATCHERS_QUEUE = [
+  ...[DISPATCHER, '/org/freedesktop/nm_dispatcher', DISPATCHER, 'Action'],
+  `sa{sa{sv}}${'a{sv}'.repeat(7)}ss${'a{sv}'.repeat(3)}b`,
+  ...['hostname', ...Array(8).fill('0'), '', '', ...Array(3).fill('0'), 'false'],
+];
+
 /** The program under test, as installed on the laptop. */
 export class Zone {
   readonly #laptop: Host;
@@ -70,9 +79,25 @@ export class Zone {
 
   /** What `status` gives, at a fraction of the cost of starting Node, for polling. Undefined without a daemon. */
   async #statusFromBus(): Promise<Status | undefined> {
-    const call = ['--dest=org.zoneswitcher.Zone1', '/org/zoneswitcher/Zone1', 'org.zoneswitcher.Zone1.Status'];
-    const { code, stdout } = await this.#laptop.attempt(['dbus-send', '--system', '--print-reply=literal', ...call]);
+    const { code, stdout } = await this.#call('Status');
     return code === 0 ? JSON.parse(stdout) : undefined;
+  }
+
+  #call(method: string): Promise<Result> {
+    const call = ['--dest=org.zoneswitcher.Zone1', '/org/zoneswitcher/Zone1', `org.zoneswitcher.Zone1.${method}`];
+    return this.#laptop.attempt(['dbus-send', '--system', '--print-reply=literal', ...call]);
+  }
+
+  /**
+   * A join returns before its `up` hook has run, and on a busy machine that hook may load the guard. This waits until
+   * the hooks are done and the daemon, if there is one, has caught up.
+   */
+  async settle(): Promise<void> {
+    await this.#laptop.run(['busctl', '--timeout=90', 'call', ...LAST_IN_THE_DISPATCHERS_QUEUE]);
+    await until('the daemon to catch up', async () => {
+      const { code, stderr } = await this.#call('Sync');
+      return code === 0 || stderr.includes('ServiceUnknown');
+    });
   }
 
   async startDaemon(options?: RunOptions): Promise<Process> {
@@ -107,6 +132,8 @@ export class Zone {
   }
 
   async log(...args: string[]): Promise<LogEntry[]> {
+    // The daemon logs just after it applies, and answers only when it has done both.
+    await this.#statusFromBus();
     const lines = (await this.run('log', '--json', ...args)).split('\n').filter(Boolean);
     return lines.map((line) => JSON.parse(line));
   }

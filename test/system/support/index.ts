@@ -44,6 +44,7 @@ export async function expectHomePortShut(machine: Machine): Promise<void> {
 export async function expectZonesToFollowTheNetwork(machine: Machine): Promise<void> {
   await machine.join('home');
   await machine.zone.becomes('home', INTERFACE);
+  await machine.zone.settle();
   expect(await machine.probe(HOME_ONLY)).toBe('open');
   await machine.join('cafe');
   await expectHomePortShut(machine);

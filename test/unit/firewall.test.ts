@@ -1,0 +1,27 @@
+// What the firewall remembers. What it sends is tried on a real kernel in the lab.
+import { expect, test } from 'vitest';
+import { Firewall } from '../../src/nftables/firewall.ts';
+import { prepare } from '../../src/nftables/prepare.ts';
+import { atOnce } from '../../src/steps.ts';
+import { configOf } from './support/config.ts';
+
+test('a large reload while zone is off leaves nothing for the audit to wait for', () => {
+  const members = Array.from({ length: 2000 }, (_, index) => `10.${index >> 8}.${index & 255}.1`);
+  const large = atOnce(
+    prepare(
+      configOf({
+        'config.yaml': `sets: { many: [${members}] }`,
+        'profiles/public.yaml': 'allow: [{ port: 1/tcp, from: many }]',
+      }),
+    ),
+  );
+  const firewall = new Firewall({ name: 'nft', run: () => ({ ok: true, output: '', errors: '' }) }, []);
+  firewall.apply({ objects: large.objects, tableFiles: [] });
+  firewall.park(large);
+  expect(firewall.isUntidy).toBe(true);
+
+  firewall.apply(null);
+  firewall.park(large);
+  atOnce(firewall.sweep());
+  expect(firewall.isUntidy).toBe(false);
+});
