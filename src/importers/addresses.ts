@@ -10,10 +10,10 @@ export function hasMac(items: string[] = []): boolean {
   return items.some((item) => isMac(item.replace(/^not /, '')));
 }
 
-/** As `parseRange`, and also a subnet with a netmask: 10.0.0.0/255.0.0.0. */
+/** As `parseRange`, and also 10.0.0.0/255.0.0.0 and [2001:db8::1]. */
 function parseMasked(text: string): Range | undefined {
   const [, base, mask = ''] = /^([^/]+)\/(\d+\.[\d.]+)$/.exec(text) ?? [];
-  if (!base) return parseRange(text);
+  if (!base) return parseRange(text.replace(/^\[([^\]]*:[^\]]*)\]/, '$1'));
   const bits = parseIp(mask)?.first.toString(2).padStart(32, '0') ?? '';
   return /^(?=.)1*0*$/.test(bits) ? parseRange(`${base}/${bits.lastIndexOf('1') + 1}`) : undefined;
 }

@@ -39,13 +39,14 @@ export function parseIni(lines: Line[]): Section[] {
 }
 
 /** A file like firewalld.conf or /etc/default/ufw; empty if it does not exist. */
-export function readSettings(file: string): Settings {
+export function readSettings(file: string, ofRepeated: 'first' | 'last' = 'last'): Settings {
   const settings: Settings = new Map();
   for (const line of readLines(file)) {
     const text = line.text.trim();
     if (text === '' || /^[#;]/.test(text)) continue;
     const found = /^(?:export\s+)?(\w+)\s*=\s*(?:"([^"]*)"|'([^']*)'|([^#]*))/.exec(text);
     if (!found?.[1]) throw new Malformed(line, `expected KEY=value, found ${quoted(text)}`);
+    if (ofRepeated === 'first' && settings.has(found[1].toLowerCase())) continue;
     settings.set(found[1].toLowerCase(), { ...line, text: (found[2] ?? found[3] ?? found[4] ?? '').trim() });
   }
   return settings;

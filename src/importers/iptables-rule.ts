@@ -120,6 +120,6 @@ export function parseIptablesRule(text: string, family: Family, at: Place): Ipta
     else lost.push(quoted(`${option.negated ? '! ' : ''}${option.name} ${option.value}`.trim()));
   }
   if (protocol && !match.port && !match['source-port'] && !match.icmp) match.protocol = [protocol];
-  const meetsNewConnections = !/^((ESTABLISHED|RELATED|INVALID),?)+$/i.test(given('--ctstate') ?? '');
+  const meetsNewConnections = !/^((ESTABLISHED|RELATED|INVALID|UNTRACKED),?)+$/i.test(given('--ctstate') ?? '');
   return { file: at.file, line: at.line, chain, target: given('-j'), match, lost, meetsNewConnections };
 }

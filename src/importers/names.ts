@@ -7,13 +7,17 @@ import type { Family } from './model.ts';
 
 const tables = new Map<string, Map<string, number>>();
 
-/** The number of a name in /etc/services or /etc/protocols, where ufw and firewalld look too. */
+/** The number of a name in /etc/services or /etc/protocols, where ufw and firewalld look too. A service may end in /tcp. */
 function systemNumber(file: string, name: string): number | undefined {
   let table = tables.get(file);
   if (!table) {
     const rows = readLines(file).map(({ text }) => text.replace(/#.*/, '').trim().split(/\s+/));
     const pairs = rows.flatMap(([first = '', number, ...aliases]) =>
-      number ? [first, ...aliases].map((word) => [word.toLowerCase(), Number.parseInt(number, 10)] as const) : [],
+      number
+        ? [first, ...aliases]
+            .flatMap((word) => [word, word + number.replace(/^\d+/, '')])
+            .map((word) => [word.toLowerCase(), Number.parseInt(number, 10)] as const)
+        : [],
     );
     table = new Map(pairs.reverse());
     tables.set(file, table);
@@ -30,6 +34,12 @@ export function protocolName(text: string): string | undefined {
 function portNumber(text: string): number | undefined {
   const number = /^\d+$/.test(text) ? Number(text) : systemNumber('/etc/services', text);
   return number !== undefined && number <= 65535 ? number : undefined;
+}
+
+/** The protocol of a service that /etc/services lists for only one of TCP and UDP. */
+export function soleProtocolOf(service: string): string | undefined {
+  const listed = ['tcp', 'udp'].filter((protocol) => systemNumber('/etc/services', `${service}/${protocol}`));
+  return listed.length === 1 ? listed[0] : undefined;
 }
 
 /** `22`, `ssh`, `6000-6007` or `6000:6007`. */

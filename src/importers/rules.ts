@@ -69,8 +69,11 @@ export function narrow(list: string[] | undefined, bound: string[], sets: Map<st
 
 /** Takes out addresses of a family that the rest of the rule excludes, and `family` where addresses imply it. */
 function settleFamily(rule: Rule): Rule[] {
-  const fits = (list: string[] | undefined, family: string): boolean =>
-    list?.some((item) => (familyOf(item) ?? family) === family) ?? true;
+  const fits = (list: string[] = [], family: string): boolean => {
+    // A `not` item only narrows the plain ones, and must never be all that is left of them.
+    const plain = list.filter((item) => !item.startsWith('not '));
+    return plain.length === 0 || plain.some((item) => (familyOf(item) ?? family) === family);
+  };
   const families = (rule.family ? [rule.family] : ['ipv4', 'ipv6']).filter(
     (family) => fits(rule.from, family) && fits(rule.to, family),
   );

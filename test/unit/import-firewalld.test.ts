@@ -49,12 +49,17 @@ describe('finding the files', () => {
     expect(findings).toEqual([]);
   });
 
-  test('a folder of files is one zone', async () => {
-    const files = { 'zones/public/a.xml': `<zone>${SSH}</zone>`, 'zones/public/b.xml': '<zone target="DROP"/>' };
+  test('a folder of files is one zone, whose target they cannot set', async () => {
+    const files = { 'zones/public/a.xml': `<zone>${SSH}</zone>`, 'zones/public/b.xml': '<zone target="ACCEPT"/>' };
     expect((await imported('firewalld', files)).profile('public')).toMatchObject({
-      incoming: 'drop',
-      allow: ['22/tcp'],
+      incoming: 'reject',
+      allow: ['22/tcp', { protocol: ['icmp', 'icmpv6'] }],
     });
+  });
+
+  test('of two default zones the first counts', async () => {
+    const { settings } = await zone('', { 'firewalld.conf': 'DefaultZone=public\nDefaultZone=trusted\n' });
+    expect(settings.default).toBe('public');
   });
 
   test('names that clash or are reserved are changed and reported', async () => {
@@ -239,5 +244,25 @@ describe('reading XML', () => {
 
   test('deep nesting is an error, not a crash', async () => {
     await expect(zone('<rule>'.repeat(100_000))).rejects.toThrow('nested too deeply');
+  });
+});
+
+describe('addresses', () => {
+  test('a rule that excepts IPv6 senders opens nothing in a zone of IPv4 sources', async () => {
+    const rule = `<rule family="ipv6"><source address="2001:db8:bad::/48" invert="True"/>${SSH}<accept/></rule>`;
+    const { files } = await zone('', { 'zones/home.xml': `<zone><source address="192.168.1.0/24"/>${rule}</zone>` });
+    expect(files.find(({ path }) => path === 'profiles/public.yaml')?.text).not.toContain('22/tcp');
+  });
+
+  test('an IPv6 address may stand in brackets', async () => {
+    const { profile } = await zone(`<rule family="ipv6"><source address="[2001:db8::1]"/>${SSH}<accept/></rule>`);
+    expect(profile('public').allow).toEqual([{ port: '22/tcp', from: '2001:db8::1' }]);
+  });
+
+  test('an entry of the other family is left out of its set, and reported', async () => {
+    const set = '<ipset type="hash:net"><entry>192.0.2.0/24</entry>\n<entry>2001:db8::/32</entry></ipset>';
+    const { config, places } = await zone('<rule><source ipset="bad"/><drop/></rule>', { 'ipsets/bad.xml': set });
+    expect(config.sets.get('firewalld-bad')?.members).toEqual({ 4: ['192.0.2.0/24'], 6: [] });
+    expect(places).toEqual(['ipsets/bad.xml:2']);
   });
 });

@@ -90,6 +90,30 @@ describe('ufw', () => {
     ]);
   });
 
+  test('a refusal that no imported rule leads to is reported', async () => {
+    const { places } = await ufw({
+      'after.rules': `*raw
+        :PREROUTING DROP [0:0]
+        *filter
+        -A DOCKER-USER -i wlan0 -p tcp -j DROP
+        -A ufw-reject-input -j REJECT
+        -A ufw-not-local -j DROP`,
+    });
+    expect(places.sort()).toEqual([2, 4, 5].map((line) => `ufw/after.rules:${line}`));
+  });
+
+  test('a skip to the policy hides the accepts of the files after it, and a state match opens nothing', async () => {
+    const { deny, allow } = await ufw({
+      'before.rules': `-A ufw-before-input -m conntrack --ctstate RELATED,ESTABLISHED,UNTRACKED -j ACCEPT
+        -A ufw-before-input -s 203.0.113.0/24 -j ufw-skip-to-policy-input`,
+      'user.rules': tuples('allow tcp 22 0.0.0.0/0 any 0.0.0.0/0 in'),
+    });
+    expect({ deny, allow }).toEqual({
+      deny: [{ from: '203.0.113.0/24', action: 'drop' }],
+      allow: [{ port: '22/tcp', family: 'ipv4' }],
+    });
+  });
+
   test('one refused route turns all forwarding off', async () => {
     const routing = DEFAULTS.replace('FORWARD_POLICY="DROP', 'FORWARD_POLICY="ACCEPT');
     expect((await ufw({}, routing)).forward).toEqual(['any']);
@@ -187,6 +211,45 @@ describe('Gufw', () => {
     const deny = [{ from: '192.0.2.66', action: 'drop' }];
     expect(profile('home')).toMatchObject({ deny, allow: [{ port: '22/tcp', from: '192.0.2.0/24' }] });
     expect(profile('office')).toMatchObject({ deny, allow: ['80/tcp'] });
+  });
+
+  const system = (files: Files) =>
+    imported(
+      'gufw',
+      folderWith({
+        'etc/gufw/gufw.cfg': '[GufwConfiguration]\nprofile = Home\n',
+        'etc/gufw/Home.profile': BASIC,
+        'etc/default/ufw': DEFAULTS,
+        'etc/ufw/ufw.conf': 'ENABLED=yes\n',
+        ...files,
+      }),
+    );
+
+  test.each([
+    ['#net/ipv4/ip_forward=1', undefined],
+    ['net/ipv4/ip_forward=1', ['any']],
+  ])('with %s, "routed = allow" forwards to %j', async (line, forward) => {
+    const files = { 'etc/gufw/Public.profile': BASIC.replace('disabled', 'allow'), 'etc/ufw/sysctl.conf': line };
+    expect((await system(files)).profile('public').forward).toEqual(forward);
+  });
+
+  test('the profile in use is what ufw enforces, whatever Gufw last saved', async () => {
+    const { profile } = await system({
+      'etc/gufw/Home.profile': BASIC + rule(0, { to_port: '8080/tcp' }),
+      'etc/default/ufw': DEFAULTS.replace('ACCEPT', 'DROP'),
+    });
+    expect(profile('home')).toEqual({ description: expect.any(String), incoming: 'drop', outgoing: 'drop' });
+  });
+
+  test('rules of the ufw command keep their order, and a named port has its own protocol', async () => {
+    const { profile } = await system({
+      'etc/gufw/Office.profile': BASIC + rule(0, { to_port: 'ssh' }),
+      'etc/ufw/user.rules': tuples(
+        'allow tcp 5432 0.0.0.0/0 any 192.0.2.5 in',
+        'deny tcp 5432 0.0.0.0/0 any 0.0.0.0/0 in',
+      ),
+    });
+    expect(profile('office')).toMatchObject({ rules: [{ action: 'accept' }, { action: 'drop' }], allow: ['22/tcp'] });
   });
 
   test.each([

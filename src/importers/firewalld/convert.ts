@@ -157,7 +157,7 @@ export function convertFirewalld(library: Library, catalogues: Catalogues, repor
     throw new Failure(printable(`${own} holds no firewalld.conf and no zones. Name firewalld's folder with --from.`));
   }
   const conf = join(own, 'firewalld.conf');
-  const given = readSettings(conf).get('defaultzone');
+  const given = readSettings(conf, 'first').get('defaultzone');
   const defaultZone = given?.text ? given : { file: conf, line: 1, text: 'public' };
   const services = new Services(library, catalogues, report);
   const context = { library, services, ipsets: convertIpsets(library, report), report };

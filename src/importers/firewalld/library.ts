@@ -22,16 +22,15 @@ export function holdsFirewalld(folder: string): boolean {
   return hasFiles || Object.values(FOLDERS).some((name) => isFolder(join(folder, name)));
 }
 
-/** A zone can be a folder of files, which add up. The first to name a target sets it. */
+/** A zone can be a folder of files, which add up. firewalld takes no target from them. */
 function combinedZone(folder: string): Element {
   const files = entriesOf(folder).filter((path) => path.endsWith('.xml'));
   const parts = files.map((file) => readXml(file, 'zone'));
-  const attributes = parts.find((part) => part.attributes.target)?.attributes ?? {};
   return {
     file: folder,
     line: 1,
     name: 'zone',
-    attributes,
+    attributes: {},
     children: parts.flatMap((part) => part.children),
     text: '',
   };

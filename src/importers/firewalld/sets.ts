@@ -28,10 +28,13 @@ export function convertIpsets(library: Library, report: Report): Ipsets {
     }
     const options = new Map(childrenOf(ipset, 'option').map((option) => [nameIn(option), option]));
     const family = options.get('family')?.attributes.value === 'inet6' ? 'ipv6' : 'ipv4';
-    const entries = childrenOf(ipset, 'entry').map((entry) => {
+    const entries = childrenOf(ipset, 'entry').flatMap((entry) => {
       const address = canonicalAddress(entry.text);
       if (address && (type === 'hash:mac' ? isMac(address) : familyOf(address) === family)) return address;
-      throw new Malformed(entry, `${quoted(entry.text)} does not fit this set (${type}, ${family})`);
+      const misfit = `${quoted(entry.text)} does not fit this set (${type}, ${family})`;
+      if (!address) throw new Malformed(entry, misfit);
+      report.inexact(entry, `${misfit}; it is left out, as firewalld leaves it out`);
+      return [];
     });
     const timeout = options.get('timeout');
     const isTimed = timeout !== undefined && timeout.attributes.value !== '0';

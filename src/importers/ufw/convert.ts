@@ -105,6 +105,14 @@ export function assemble(ufw: Ufw, policies: Policies, report: Report): Omit<Pro
   };
 }
 
+export function givenPolicy({ settings }: Ufw, chain: string): Action | undefined {
+  const key = `DEFAULT_${chain}_POLICY`;
+  const given = settings.get(key.toLowerCase());
+  const action = VERDICTS.get(given?.text.toUpperCase());
+  if (given && !action) throw new Malformed(given, `${key} is ${quoted(given.text)}, not ACCEPT, DROP or REJECT`);
+  return action;
+}
+
 export function convertUfw(folder: string, report: Report): Conversion {
   if (!holdsUfw(folder)) throw new Failure(printable(`${folder} holds no user.rules. Name ufw's folder with --from.`));
   const ufw = readUfw(folder, report);
@@ -114,11 +122,8 @@ export function convertUfw(folder: string, report: Report): Conversion {
   }
   const top = { file: [...ufw.settings.values()][0]?.file ?? join(folder, '../default/ufw'), line: 1 };
   const policy = (chain: string, stock: Action): Action => {
-    const key = `DEFAULT_${chain}_POLICY`;
-    const given = ufw.settings.get(key.toLowerCase());
-    const action = VERDICTS.get(given?.text.toUpperCase());
-    if (given && !action) throw new Malformed(given, `${key} is ${quoted(given.text)}, not ACCEPT, DROP or REJECT`);
-    if (!given) report.inexact(top, `found no ${key}; took ufw's usual ${stock.toUpperCase()}`);
+    const action = givenPolicy(ufw, chain);
+    if (!action) report.inexact(top, `found no DEFAULT_${chain}_POLICY; took ufw's usual ${stock.toUpperCase()}`);
     return action ?? stock;
   };
   const policies = {

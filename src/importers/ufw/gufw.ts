@@ -3,11 +3,11 @@ import { Failure } from '../../failure.ts';
 import { printable, quoted } from '../../text.ts';
 import { familyOf } from '../addresses.ts';
 import { entriesOf, isFile, readLines } from '../files.ts';
-import { parseIni, type Section } from '../ini.ts';
+import { parseIni, readSettings, type Section } from '../ini.ts';
 import { type Action, type Conversion, type Family, Malformed, type Profile, type Report } from '../model.ts';
-import { freeName } from '../names.ts';
+import { freeName, soleProtocolOf } from '../names.ts';
 import { isRefusal, meaningOf } from '../rules.ts';
-import { assemble, type ByFamily, holdsUfw, readUfw } from './convert.ts';
+import { assemble, type ByFamily, givenPolicy, holdsUfw, readUfw } from './convert.ts';
 import type { RuleList } from './rules-file.ts';
 import { convertUserRule, expand, UFW_ACTIONS, type UserRule } from './user-rule.ts';
 
@@ -27,13 +27,14 @@ export function parseGufwRule({ file, line, name, settings }: Section): UserRule
     throw new Malformed(settings.get('direction') ?? { file, line }, `${quoted(field('direction'))} is not in or out`);
   }
   const suffix = ['tcp', 'udp'].find((protocol) => `${word('from_port')}${word('to_port')}`.includes(`/${protocol}`));
+  const named = soleProtocolOf(word('to_port')) ?? soleProtocolOf(word('from_port'));
   return {
     file,
     line,
     verb: word('policy'),
     way: field('routed') ? 'forward' : word('direction') === 'in' ? 'input' : 'output',
     interface: field('iface') || undefined,
-    protocol: suffix ?? word('protocol'),
+    protocol: suffix ?? (field('protocol').toLowerCase() || named || 'any'),
     from: word('from_ip'),
     fromPort: word('from_port').replace(/\/(tcp|udp)/g, ''),
     to: word('to_ip'),
@@ -76,14 +77,15 @@ function policyOf(basic: Section, key: string): Action {
   return action;
 }
 
-/** Rules made with the ufw command are in no profile and hold in all. Their place is unknown, so take the strictest. */
+/** Rules made with the ufw command are in no profile and hold in all, ahead of the profile's own. */
 function withCommandRules(own: RuleList, loaded: RuleList, active: RuleList | undefined): RuleList {
   const known = new Set(active?.rules.map(meaningOf));
   const others = loaded.rules.filter((rule) => !known.has(meaningOf(rule)));
-  const refusals = others.filter(isRefusal);
+  // With the profile in use unknown, these may as well be its rules, so take the strictest order.
+  const ahead = active ? others : others.filter(isRefusal);
   if (own === active && known.size === loaded.rules.length - others.length) return loaded;
   return {
-    rules: [...refusals, ...own.rules, ...others.filter((rule) => !isRefusal(rule))],
+    rules: [...ahead, ...own.rules, ...others.filter((rule) => !ahead.includes(rule))],
     routes: [...own.routes, ...loaded.routes],
   };
 }
@@ -102,17 +104,29 @@ export function convertGufw(folder: string, report: Report): Conversion {
     report.notes.add(`There is no ${ufwFolder}, so what ufw adds to every profile (ping, mDNS, SSDP) stays closed.`);
   }
   const ufw = readUfw(ufwFolder, report);
+  const isEnabled = readSettings(join(ufwFolder, 'ufw.conf')).get('enabled')?.text.toLowerCase() === 'yes';
+  // Gufw's stock profiles say "routed = allow", which it passes on only once ufw switches forwarding on.
+  const routes = readLines(join(ufwFolder, 'sysctl.conf')).some(({ text }) =>
+    /^\s*net.ipv4.ip_forward\s*=\s*1/.test(text),
+  );
   const profiles = new Map<string, Profile>();
   for (const { title, basic, user } of found) {
     if (basic.settings.get('status')?.text.toLowerCase() === 'disabled') {
       report.notes.add(`The profile ${quoted(title)} is disabled; the import is what it would enforce once enabled.`);
     }
-    const ipv4 = withCommandRules(user.ipv4, ufw.user.ipv4, active?.user.ipv4);
-    const ipv6 = withCommandRules(user.ipv6, ufw.user.ipv6, active?.user.ipv6);
+    // The ufw command may have changed what is enforced since Gufw saved the profile.
+    const isEnforced = isEnabled && basic === active?.basic;
+    const rulesOf = (family: Family): RuleList =>
+      isEnforced ? ufw.user[family] : withCommandRules(user[family], ufw.user[family], active?.user[family]);
+    const policy = (key: string, chain: string): Action => {
+      const saved = policyOf(basic, key);
+      return (isEnforced && givenPolicy(ufw, chain)) || saved;
+    };
+    const routed = policy('routed', 'FORWARD');
     const policies = {
-      incoming: policyOf(basic, 'incoming'),
-      outgoing: policyOf(basic, 'outgoing'),
-      routed: policyOf(basic, 'routed'),
+      incoming: policy('incoming', 'INPUT'),
+      outgoing: policy('outgoing', 'OUTPUT'),
+      routed: routed === 'accept' && !routes ? (givenPolicy(ufw, 'FORWARD') ?? 'drop') : routed,
       at: basic.settings.get('routed') ?? basic,
     };
     const name = freeName(title, profiles);
@@ -120,7 +134,7 @@ export function convertGufw(folder: string, report: Report): Conversion {
       name,
       origin: basic.file,
       description: `Gufw's profile ${title}`,
-      ...assemble({ ...ufw, user: { ipv4, ipv6 } }, policies, report),
+      ...assemble({ ...ufw, user: { ipv4: rulesOf('ipv4'), ipv6: rulesOf('ipv6') } }, policies, report),
     });
   }
   const all = [...profiles.values()];

@@ -46,6 +46,7 @@ function entriesOf(lines: Line[], family: Family): Entry[] {
 }
 
 const OWN_CHAINS = /^ufw6?-(before|user|after)-(input|output|forward)$/;
+const STOCK_REFUSING_CHAINS = /^ufw6?-(not-local|user-limit)$/;
 const LOGGING = /^ufw6?-.*logging-/;
 
 /** ufw's stock rules for a working link, and for malformed packets. Zones have their own. */
@@ -72,6 +73,12 @@ function agrees(written: IptablesRule[], expanded: IptablesRule[]): boolean {
   return describe(written.filter((rule) => !isHelper(rule))) === describe(expanded);
 }
 
+/** In a chain that no imported rule leads to, such as Docker's DOCKER-USER. */
+function isStrayRefusal({ chain, target = '' }: IptablesRule, all: IptablesRule[]): boolean {
+  const isEntered = all.some((rule) => rule.target === chain && OWN_CHAINS.test(rule.chain));
+  return /^(DROP|REJECT)$/.test(target) && !isEntered && !STOCK_REFUSING_CHAINS.test(chain);
+}
+
 export function convertRulesFile(lines: Line[], family: Family, report: Report): RuleList {
   const entries = entriesOf(lines, family);
   const all = entries.flatMap((entry) => entry.written);
@@ -96,15 +103,24 @@ export function convertRulesFile(lines: Line[], family: Family, report: Report):
       if (/forward/i.test(rule.chain) && !LOGGING.test(rule.chain)) {
         routes.push({ file: rule.file, line: rule.line, refuses: mayRefuse(rule) });
       } else if (/^ufw6?-skip-to-policy-/.test(rule.target ?? '')) {
-        // These only keep noise out of ufw's log, unless they hide a later accept.
-        if (rule.line < lastAccept) rules.push(...convertIptablesRule({ ...rule, target: 'DROP' }, all, report));
+        // ufw's own only keep noise out of its log, unless they hide a later accept.
+        const isStock = /^ufw6?-after-/.test(rule.chain);
+        if (!isStock)
+          report.inexact(rule, 'this rule leaves the verdict to the default policy; the import drops instead');
+        if (!isStock || rule.line < lastAccept)
+          rules.push(...convertIptablesRule({ ...rule, target: 'DROP' }, all, report));
       } else if (isOwn) rules.push(...convertIptablesRule(rule, all, report));
       else if (table !== 'filter' || /^(INPUT|OUTPUT)$/.test(rule.chain)) {
         if (rule.chain === 'PREROUTING' && mayRefuse(rule)) routes.push({ ...rule, refuses: true });
         const chain = OWN_CHAINS.exec(rule.chain)?.[2]?.toUpperCase() ?? rule.chain;
         ahead.push(...convertSideRule({ ...rule, chain }, all, "this rule outside ufw's own order", report));
+      } else if (isStrayRefusal(rule, all)) {
+        report.inexact(rule, `the chain ${quoted(rule.chain)} is not imported; add a deny rule in place of this one`);
       }
     }
+  }
+  for (const line of lines.filter(({ text }) => /^\s*:\S+\s+DROP\b/.test(text))) {
+    report.inexact(line, "a chain's own policy is not imported; add a deny rule in its place");
   }
   return { rules: [...ahead, ...rules], routes };
 }
