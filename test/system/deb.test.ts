@@ -70,8 +70,12 @@ describe.each(RELEASES)('the .deb on Debian %i', (release) => {
   });
 
   test('installed over an SSH login that it would cut, it stays off until "zone on"', async () => {
+    await machine.sh(`dpkg --unpack ${packages(1)}`);
+    await machine.join('cafe');
+    await machine.zone.settle();
+    await expectNoFirewall(machine);
     const output = await machine.sh(
-      `export SSH_CONNECTION='192.0.2.1 50000 ${ADDRESS} 22'; dpkg -i ${packages(1)} 2>&1`,
+      `export SSH_CONNECTION='192.0.2.1 50000 ${ADDRESS} 22'; dpkg --configure --pending 2>&1`,
     );
     expect(output).toContain('installed but switched off');
     await machine.join('cafe');
@@ -122,6 +126,25 @@ describe.each(RELEASES)('the .deb on Debian %i', (release) => {
     await apt(`install ${packages(2)}`);
     await expectZonesToFollowTheNetwork(machine);
   });
+
+  if (release === 13) {
+    test('it can take turns with "zone install", and a late purge leaves that alone', async () => {
+      const installByHand = () => machine.run([...FROM_CHECKOUT, 'install']);
+      const enabled = () => machine.sh('systemctl is-enabled zone zone-guard');
+      await apt('remove zone-switcher');
+      await installByHand();
+      await machine.zone.run('uninstall');
+      await apt(`install ${packages(2)}`);
+      expect(await enabled()).toBe('enabled\nenabled\n');
+
+      await apt('remove zone-switcher');
+      await installByHand();
+      await machine.sh('dpkg --purge zone-switcher');
+      expect(await enabled()).toBe('enabled\nenabled\n');
+      await machine.sh('test -s /etc/zone/config.yaml; zone uninstall');
+      await apt(`install ${packages(2)}`);
+    });
+  }
 
   test('purging it leaves nothing', async () => {
     await apt('purge "zone-switcher*"');
