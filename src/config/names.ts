@@ -58,3 +58,9 @@ export function parseWord<Word extends string>(what: string, text: string, words
   const fix = suggestion(text, words, `Use one of: ${words.join(', ')}.`);
   throw new Problem('bad-value', `${quoted(text)} is not a known ${what}`, fix);
 }
+
+/** Taken as one name, "wg0, wg1" would silently match neither. */
+export function oneInterface(text: string): string {
+  if (!/[,\s]/.test(text)) return text;
+  throw new Problem('bad-interface', `${quoted(text)} is not one interface`, 'Write several as a list: [eth0, wlan0].');
+}

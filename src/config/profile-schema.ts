@@ -4,7 +4,7 @@ import { allAddresses, parseAddressList, toAddresses } from './addresses.ts';
 import { Problem } from './diagnostic.ts';
 import { formatRange, parseIp } from './ip.ts';
 import type { Addresses, Direction, Match, PortForward, Ports, Rate, Verdict } from './model.ts';
-import { foldName, parseKnownName } from './names.ts';
+import { foldName, oneInterface, parseKnownName } from './names.ts';
 import { parseRawRules, type Statement } from './nft-text.ts';
 import {
   PORT_PROTOCOLS,
@@ -50,6 +50,7 @@ export function addressesSchema(names: Names): z.ZodType<Addresses> {
 }
 
 function parseInterface(text: string): string {
+  oneInterface(text);
   if (/^[^\s"\\*/\p{C}]+\*?$/u.test(text) && Buffer.byteLength(text) <= 15) return text;
   throw new Problem('bad-interface', `${quoted(text)} cannot be used here`, 'Write it like eth0 or wl*.');
 }

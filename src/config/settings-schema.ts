@@ -5,7 +5,7 @@ import { allAddresses, parseIpRange, parseMac, parseMember } from './addresses.t
 import { Problem } from './diagnostic.ts';
 import { formatRange, type Range } from './ip.ts';
 import type { Addresses, Entry, Ports, Traffic, Window } from './model.ts';
-import { foldName, parseKnownName, parseWord } from './names.ts';
+import { foldName, oneInterface, parseKnownName, parseWord } from './names.ts';
 import { addressesSchema } from './profile-schema.ts';
 import { HELPERS, parseIcmp, parsePorts, parseProtocol } from './traffic.ts';
 import { attempt, flag, keyed, list, type Names, scalar, some, word } from './validate.ts';
@@ -82,7 +82,7 @@ function entrySchema(names: Names): z.ZodType<Omit<Entry, 'origin'>> {
     zone: scalar((text) => parseKnownName('zone', text, names.zones)).describe('The zone that a match gets.'),
     connection: texts.describe("The connection's name in NetworkManager. Only * is special."),
     uuid: some(scalar(parseUuid)).describe('The UUID of the connection, from "zone networks".'),
-    interface: some(scalar((text) => text)).describe('The name of the interface. Only * is special.'),
+    interface: some(scalar(oneInterface)).describe('The name of the interface. Only * is special.'),
     type: aliased('connection type', TYPES).describe('The kind of connection.'),
     ssid: texts.describe('The name of the Wi-Fi network. Only * is special.'),
     bssid: some(scalar(parseMac)).describe('The MAC address of the access point.'),

@@ -1,5 +1,5 @@
 import { allAddresses } from '../config/addresses.ts';
-import type { Addresses, Config, Zone } from '../config/model.ts';
+import type { Address, Addresses, Config, Zone } from '../config/model.ts';
 import { namedBindings } from '../policy/decide.ts';
 import { addressesIn } from '../policy/rules.ts';
 import type { Answers, Mode } from '../policy/world.ts';
@@ -14,7 +14,27 @@ function hasLan(addresses: Addresses | undefined): boolean {
   return allAddresses(addresses).some(({ kind }) => kind === 'lan');
 }
 
-/** The guard does not know the subnets, so it reads each rule about `lan` in the stricter way. */
+function withoutLan(list: Address[]): Address[] {
+  return list.filter(({ kind }) => kind !== 'lan');
+}
+
+/** As few addresses as `lan` could leave. Empty if that may be none. */
+function narrowest(addresses: Addresses | undefined): (Addresses | undefined)[] {
+  if (!addresses || !hasLan(addresses)) return [addresses];
+  const [any, none] = [withoutLan(addresses.any), addresses.none];
+  return any.length === 0 || withoutLan(none).length < none.length ? [] : [{ any, none }];
+}
+
+function widest(addresses: Addresses | undefined): Addresses | undefined {
+  if (!addresses) return undefined;
+  const { any, none } = addresses;
+  return { any: withoutLan(any).length < any.length ? [] : any, none: withoutLan(none) };
+}
+
+/**
+ * The guard does not know the subnets, so it reads each rule about `lan` in the stricter way. A raw `return` ends at
+ * the hook's policy, which drops only in the main table.
+ */
 function guarded(zone: Zone): Zone {
   const rules = zone.rules.flatMap((rule): Zone['rules'] => {
     if (rule.kind === 'raw') {
@@ -22,15 +42,16 @@ function guarded(zone: Zone): Zone {
         {
           ...rule,
           text: rule.text.replace(
-            /("[^"]*")|\breject\b(?: with [\w -]+?(?= comment|\s*$|\s*[;}]))?/g,
+            /("[^"]*")|(?<![\w@./-])return(?![\w./-])|\breject\b(?: with [\w -]+?(?= comment|\s*$|\s*[;}]))?/g,
             (_, text) => text ?? 'drop',
           ),
         },
       ];
     }
-    const [from, to] = [rule.from, rule.to].map((addresses) => (hasLan(addresses) ? undefined : addresses));
-    if (rule.action === 'accept' && (from !== rule.from || to !== rule.to)) return [];
-    return [{ ...rule, from, to, log: undefined }];
+    if (rule.action !== 'accept') return [{ ...rule, from: widest(rule.from), to: widest(rule.to), log: undefined }];
+    return narrowest(rule.from).flatMap((from) =>
+      narrowest(rule.to).map((to) => ({ ...rule, from, to, log: undefined })),
+    );
   });
   return { ...zone, rules, masquerade: false, portForwards: zone.portForwards.filter(({ from }) => !hasLan(from)) };
 }

@@ -95,7 +95,7 @@ export function compileZone(zone: Zone, scope: Scope): CompiledZone {
     }
   }
 
-  /** Answers to searches come in on the terms of the rule that allowed them. */
+  /** Answers to searches share the fate of the rule that names their service. */
   function addReplies(rule: Rule, index: number): void {
     const searches = servicesOf(rule, scope.config).flatMap((service) => service.replies);
     if (searches.length === 0) return;
@@ -118,7 +118,7 @@ export function compileZone(zone: Zone, scope: Scope): CompiledZone {
         scope,
         combine(answer, addressConditions(fromLan, 'saddr', 'in', scope)),
       ),
-      'accept',
+      verdictText(rule.action, 'in'),
       rule,
     );
   }
@@ -135,15 +135,15 @@ export function compileZone(zone: Zone, scope: Scope): CompiledZone {
     for (const view of rule.direction === 'in' ? (['in', 'published'] as const) : (['out'] as const)) {
       add(view, conditionTexts(rule, view, scope), isMetered ? `jump ${meter}` : verdictText(rule.action, view), rule);
     }
-    if (rule.action !== 'accept') return;
-    addHelpers(rule);
+    if (rule.action === 'accept') addHelpers(rule);
     if (rule.direction === 'in') addReplies(rule, index);
   }
 
   for (const forward of zone.portForwards) {
     const texts = conditionTexts(forwardMatch(forward), 'published', scope);
-    add(forward.to ? 'published' : 'in', texts, 'ct status dnat accept', forward);
-    if (forward.to) add('in', texts, 'ct status dnat accept', forward);
+    add('in', texts, 'ct status dnat accept', forward);
+    // The zone that it leaves through has its say, or a port forward would pass a kill switch.
+    if (forward.to) add('published', texts, 'ct status dnat goto select_output', forward);
   }
   zone.rules.forEach(addRule);
 

@@ -107,11 +107,18 @@ export function isSpellable(name: string): boolean {
   return /^[^"*\\\p{C}\ufffd]*$/u.test(name) && Buffer.byteLength(name) <= 15;
 }
 
+/** After 15 bytes a name has no room for an ending, nor nft for the star. */
+function withoutIdleStar(pattern: string): string {
+  return Buffer.byteLength(pattern) === 16 ? pattern.replace(/\*$/, '') : pattern;
+}
+
 /** The bindings that depend on an interface's name alone, which the kernel can apply with no help. */
 export function namedBindings(config: Config): NamedBinding[] {
   const all = config.entries
     .filter((entry) => keysOf(entry).length === 1)
-    .flatMap(({ when, zone }) => (when.interface ?? []).map((pattern) => ({ pattern, zone })));
+    .flatMap(({ when, zone }) =>
+      (when.interface ?? []).map((pattern) => ({ pattern: withoutIdleStar(pattern), zone })),
+    );
   // Skipping one that nft cannot express would let a later, wider one take its interfaces.
   const firstInexpressible = all.findIndex(({ pattern }) => !isSpellable(pattern.replace(/\*$/, '')));
   return firstInexpressible < 0 ? all : all.slice(0, firstInexpressible);

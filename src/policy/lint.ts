@@ -1,6 +1,7 @@
 // What is allowed in a configuration, but probably not meant.
 import { type Diagnostic, shortPlace, topOf, warning } from '../config/diagnostic.ts';
-import type { Config, Entry, Origin, Zone } from '../config/model.ts';
+import { FAMILIES, parseRange } from '../config/ip.ts';
+import type { Addresses, Config, Entry, Family, Origin, Rule, Zone } from '../config/model.ts';
 import { foldName, suggestion } from '../config/names.ts';
 import { comparable, globMatches, quoted } from '../text.ts';
 import { addressesIn, isPermissive, typedRules } from './rules.ts';
@@ -33,10 +34,45 @@ function shadowed<T extends { origin: Origin }>(
   });
 }
 
-function shadowedRules(zone: Zone, config: Config): Diagnostic[] {
+function contradictsItself({ what, sourcePorts, family, from, to }: Rule): boolean {
+  const admits = (addresses: Addresses | undefined, each: Family): boolean =>
+    !addresses?.any.length ||
+    addresses.any.some((address) => address.kind !== 'range' || parseRange(address.text)?.family === each);
+  const hasFamily = FAMILIES.some((each) => (family ?? each) === each && admits(from, each) && admits(to, each));
+  const hasProtocol = what.some(
+    (traffic) =>
+      traffic.kind !== 'ports' || (sourcePorts?.some(({ protocol }) => protocol === traffic.protocol) ?? true),
+  );
+  return !hasFamily || !hasProtocol;
+}
+
+/** A ban on a sender or a destination, in a zone whose routed traffic nothing bans. */
+function missesRouted(rule: Rule, zone: Zone): boolean {
+  const isBan = rule.action !== 'accept' && rule.direction === 'in' && rule.what.some(({ kind }) => kind === 'all');
+  const isUnruled = zone.forward.length > 0 && !zone.rules.some(({ direction }) => direction === 'forward');
+  return isBan && isUnruled && !!(rule.from ?? rule.to);
+}
+
+function ownRules(zone: Zone, config: Config): Diagnostic[] {
   // To overrule a parent is what a child is for.
   const rules = typedRules(zone).filter(({ origin }) => origin.file === zone.file);
-  return shadowed('rule', rules, (outer, inner) => ruleCovers(outer, inner, config), 'action');
+  const about = (test: (rule: Rule) => boolean, code: string, message: string, fix: string): Diagnostic[] =>
+    rules.filter(test).map(({ origin }) => warning(origin, code, message, fix));
+  return [
+    ...shadowed('rule', rules, (outer, inner) => ruleCovers(outer, inner, config), 'action'),
+    ...about(
+      contradictsItself,
+      'impossible-rule',
+      'no packet can match this rule: its keys name different IP versions or protocols',
+      'Make them agree, or write two rules.',
+    ),
+    ...about(
+      (rule) => missesRouted(rule, zone),
+      'routed-past-rule',
+      'this rule guards only the laptop, and what the zone forwards goes past it',
+      'Refuse that too under "nft", with a "forward" rule such as "ip saddr 192.0.2.66 drop".',
+    ),
+  ];
 }
 
 function unused(config: Config, saved: Connection[]): Diagnostic[] {
@@ -166,7 +202,7 @@ function lookAlikes(entry: Entry, config: Config, saved: Connection[]): Diagnost
 /** `saved` are NetworkManager's connections, if it could be asked. */
 export function lint(config: Config, saved: Connection[] | undefined): Diagnostic[] {
   return [
-    ...[...config.zones.values()].filter(({ shipped }) => !shipped).flatMap((zone) => shadowedRules(zone, config)),
+    ...[...config.zones.values()].filter(({ shipped }) => !shipped).flatMap((zone) => ownRules(zone, config)),
     ...shadowed('entry', config.entries, entryCovers, 'zone'),
     ...unused(config, saved ?? []),
     ...openDefault(config),

@@ -23,9 +23,11 @@ nft:
   - tcp dport 2 ip saddr @set4_router reject with icmpx type admin-prohibited comment "reject with care"
   - tcp dport 2 ip6 saddr @set6_router reject`,
   'profiles/raw.nft': 'table inet raw_rules {}\n',
+  'profiles/mixed.yaml': 'allow: [{ port: 1/tcp, from: [lan, router] }, 2/tcp]\nnft: [tcp dport 2-3 return]',
   'profiles/sealed.yaml': 'outgoing: reject\nallow: [{ port: 1/tcp, direction: out }]',
 };
 const SETS = 'sets: { router: [10.77.1.1, "fd77:1::1"], names: [friend.test] }';
+const LONGEST_NAME = 'networks: [{ interface: "enx0123456789ab*", zone: block }]';
 
 const start = sharedLab();
 let lab: Lab;
@@ -47,11 +49,12 @@ test.each([
   ['busy', [1, 3]],
   ['wary', [2, 3]],
   ['raw', [3]],
+  ['mixed', [1]],
   ['sealed', []],
 ])(
   'the guard for the default zone %s loads, also over itself, and opens the ports %j',
   async (zone, open: number[]) => {
-    await lab.write('config.yaml', `default: ${zone}\n${SETS}\n`);
+    await lab.write('config.yaml', `default: ${zone}\n${SETS}\n${LONGEST_NAME}\n`);
     await lab.zone.run('sync');
     await lab.sh('nft delete table inet zone; nft -f /var/lib/zone/guard.nft; nft -f /var/lib/zone/guard.nft');
     const expected = Object.fromEntries(

@@ -46,6 +46,8 @@ deny: [{ port: 1002/udp, log: true }]`,
   outer: 'deny: [{ port: 25/tcp, direction: out }]',
   hiding: 'masquerade: true',
   anywhere: 'forward: [any]',
+  sealed: 'outgoing: drop',
+  deaf: 'extends: home\ndeny: [scanner-discovery]',
   gateway: `
 deny: [8000-8003/tcp]
 port-forwards:
@@ -216,8 +218,21 @@ test('port forwards lead to another host or port, in both families, and only in 
   const each = ['open', 'open', 'dropped', 'dropped', 'dropped'];
   expect(await reach(8000, 8002, 8003, 80, 81)).toEqual([...each, ...each]);
   await expectVerdicts(toGuest, { '8001/udp': 'open', '8002/udp': 'open', '8003/udp': 'dropped' });
+  await enter('sealed', 'lan0');
+  expect(await reach(8000)).toEqual(['dropped', 'dropped']);
+  await enter('drop', 'lan0');
   const connection = await lab.home.connect(8000);
   await enter('drop');
   expect(await reach(8000, 8002)).toEqual(Array(4).fill('dropped'));
   expect(await connection.echoes({ waitMs: 300 })).toBe(false);
+});
+
+test.each([
+  ['home', true],
+  ['deaf', false],
+])('a search for scanners in %s is answered: %s', async (zone, isAnswered) => {
+  await Promise.all([lab.zone.run('switch', zone, '--interface', 'eth0'), packets.close()]);
+  const [scanner, asking] = [await packets.bind(lab.home, { port: 8612 }), await packets.bind(lab)];
+  expect(await packets.delivers(asking, '10.77.1.255', scanner)).toBe(true);
+  expect(await packets.delivers(scanner, lab.home.laptopAddress[4], asking)).toBe(isAnswered);
 });

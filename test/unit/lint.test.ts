@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { lint } from '../../src/policy/lint.ts';
-import { configOf } from './support/config.ts';
+import { configOf, problemsOf } from './support/config.ts';
 import { UUID } from './support/world.ts';
 
 const SAVED = [
@@ -19,6 +19,10 @@ test.each([
   [['ssh', '22/tcp'], ['3 duplicate-rule']],
   [['1-100/tcp', 'ssh'], ['3 shadowed-rule']],
   [['{ from: 192.0.2.0/24 }', '{ service: ssh, from: 192.0.2.7 }'], ['3 shadowed-rule']],
+  [['{ port: 22/tcp, source-port: 53/udp }'], ['2 impossible-rule']],
+  [['{ port: 22/tcp, family: ipv4, from: "2001:db8::/32" }'], ['2 impossible-rule']],
+  [['{ from: 192.0.2.7, to: "2001:db8::1" }'], ['2 impossible-rule']],
+  [['{ port: 22/tcp, source-port: 1/tcp, family: ipv4, from: [lan, "2001:db8::/32"] }'], []],
   [['ssh', '1-100/tcp', '22/udp'], []],
   [['{ service: ssh, limit: 1/second }', 'ssh'], []],
   [['{ service: ssh, from: lan }', 'ssh'], []],
@@ -54,6 +58,21 @@ test.each([
       ),
     }),
   ).toEqual(expected);
+});
+
+test('a ban on a hotspot client is told of until it reaches forwarded traffic too', () => {
+  const ban = 'extends: hotspot\ndeny: [{ from: 10.42.0.66 }, ssh]\n';
+  expect(warnings({ 'profiles/hotspot.yaml': ban })).toEqual(['2 routed-past-rule']);
+  expect(warnings({ 'profiles/hotspot.yaml': `${ban}nft: { forward: [ip saddr 10.42.0.66 drop] }` })).toEqual([]);
+});
+
+test('interfaces with a comma between them are refused, not taken for one name', () => {
+  for (const files of [
+    { 'config.yaml': 'networks:\n  - interface: wg0, wg1\n    zone: home' },
+    { 'profiles/home.yaml': 'deny:\n  - interface: eth0,wlan0' },
+  ]) {
+    expect(problemsOf(files)).toEqual([expect.stringMatching(/:2:\d+: error.*is not one interface/)]);
+  }
 });
 
 test('a strict zone needs no pin', () => {
