@@ -7,7 +7,7 @@ import { plural, printable } from '../text.ts';
 import { askDaemon, START_HINT } from './support/client.ts';
 import { paint, print, printError, printJson } from './support/output.ts';
 import type { JsonOption } from './support/report.ts';
-import { readSituation } from './support/situation.ts';
+import { configInFiles, readSituation } from './support/situation.ts';
 import { tableRows } from './support/table.ts';
 import { localTime, roughly } from './support/time.ts';
 import { paragraph } from './support/wrap.ts';
@@ -24,7 +24,15 @@ async function readRefusals(): Promise<Refusal[]> {
 }
 
 async function grouped(refusals: Refusal[]): Promise<RefusalGroup[]> {
-  return refusals.length === 0 ? [] : groupRefusals(refusals, await readSituation());
+  if (refusals.length === 0) return [];
+  const situation = await readSituation().catch(async (error: unknown) => {
+    // Files that are only root's still leave the shipped services' names, and the daemon tells the zones.
+    const status = await askDaemon('Status');
+    if (!status) throw error;
+    const bindings = status.interfaces.map((each) => ({ ...each, until: undefined }));
+    return { ...(await readSituation(await configInFiles('/nonexistent'))), bindings };
+  });
+  return groupRefusals(refusals, situation);
 }
 
 function cellsOf({ what, service, senders, interface: name, zone }: RefusalGroup): [string, string, string] {
@@ -64,7 +72,7 @@ async function follow(first: Refusal[], { json }: JsonOption): Promise<never> {
   let counts = new Map<string, number>();
   let suggested = new Set<string | null>();
   let trouble = '';
-  for (let refusals = first; ; ) {
+  const tell = async (refusals: Refusal[]): Promise<void> => {
     const news = refusals.flatMap((each) => {
       const before = counts.get(keyOf(each)) ?? 0;
       // A count that has fallen has started afresh.
@@ -77,9 +85,12 @@ async function follow(first: Refusal[], { json }: JsonOption): Promise<never> {
       else print(...sentence(group), ...(suggested.has(group.allow) ? [] : allowLines(group)));
     }
     if (groups.length > 0) suggested = new Set(groups.map(({ allow }) => allow));
+  };
+  await tell(first);
+  for (;;) {
     await delay(POLL_MS);
     try {
-      refusals = await readRefusals();
+      await tell(await readRefusals());
       trouble = '';
     } catch (error) {
       if (messageOf(error) !== trouble) printError(`zone: ${printable(messageOf(error))}`);

@@ -30,18 +30,27 @@ function open(path: string): number[] {
 
 /** Each call gives the whole lines that are new since the last, across rotations. */
 function createTail(): () => string[] {
-  let current: { fd: number; inode: number; rest: Buffer } | undefined;
+  let current: { fd: number; inode: number; read: number; rest: Buffer } | undefined;
   const readOn = (): string[] => {
     if (!current) return [];
-    const bytes = Buffer.concat([current.rest, readFileSync(current.fd)]);
+    const fresh = readFileSync(current.fd);
+    const bytes = Buffer.concat([current.rest, fresh]);
+    current.read += fresh.length;
     const end = bytes.lastIndexOf('\n') + 1;
     current.rest = bytes.subarray(end);
     return bytes.toString('utf8', 0, end).split('\n').filter(Boolean);
   };
   return () => {
-    const files = LOG_FILES.flatMap(open).map((fd) => ({ fd, inode: fstatSync(fd).ino, rest: Buffer.alloc(0) }));
+    const files = LOG_FILES.flatMap(open).map((fd) => ({
+      fd,
+      inode: fstatSync(fd).ino,
+      read: 0,
+      rest: Buffer.alloc(0),
+    }));
     const known = files.findIndex(({ inode }) => inode === current?.inode);
-    for (const { fd } of known < 0 ? [] : files.splice(known)) closeSync(fd);
+    // A file that has been emptied is read from its start again.
+    const isEmptied = !!current && fstatSync(current.fd).size < current.read;
+    for (const { fd } of known < 0 ? [] : files.splice(isEmptied ? known + 1 : known)) closeSync(fd);
     const newer = files.reverse().filter(({ fd }) => fstatSync(fd).isFile());
     return readOn().concat(
       ...newer.map((file) => {

@@ -63,10 +63,11 @@ class Notifier {
   }
 
   private async tell(since: number): Promise<void> {
-    const world = (await askDaemon('Facts'))?.world;
+    const facts = await askDaemon('Facts');
     const { status, told } = this;
-    if (!world || !status || !told) return;
-    const open = undecided(status, world);
+    if (!facts || !status || !told) return;
+    const { world } = facts;
+    const open = undecided(status, facts);
     for (const [name, link] of this.offers) {
       if (isStillOn(link, world) && open.some((each) => each.name === name)) continue;
       this.offers.delete(name);

@@ -1,4 +1,5 @@
 import { requestChange } from './support/client.ts';
+import { say } from './support/output.ts';
 import { type JsonOption, reportOutcome } from './support/report.ts';
 import { parseDuration } from './support/time.ts';
 
@@ -12,5 +13,8 @@ export async function run(_args: string[], options: Options): Promise<number> {
   if (options.dryRun) return (await import('./support/preview.ts')).previewReload(options);
   const outcome = await requestChange('Reload', { confirmSeconds });
   const code = reportOutcome(outcome, options, 'The configuration is in force.');
-  return confirmSeconds ? (await import('./confirm.ts')).offerToConfirm(outcome, options) : code;
+  if (confirmSeconds) return (await import('./confirm.ts')).offerToConfirm(outcome, options);
+  if (outcome.status.confirmBy && !options.json)
+    say('A change is still on trial, and is rolled back unless you run "zone confirm".');
+  return code;
 }

@@ -1,7 +1,7 @@
 // The edits that commands make to the user's files.
 import { join } from 'node:path';
 import { Failure } from '../failure.ts';
-import { describeWhat } from '../policy/describe.ts';
+import { describeAddresses, describeWhat } from '../policy/describe.ts';
 import { keysOf, testEntry } from '../policy/match.ts';
 import { typedRules } from '../policy/rules.ts';
 import type { Link, World } from '../policy/world.ts';
@@ -16,7 +16,8 @@ export type Edit =
   | { kind: 'remember'; pin: Pin; zone: string; link: Link; world: World }
   | { kind: 'forget'; pin: Pin }
   | { kind: 'allow'; zone: string; what: string; from?: string }
-  | { kind: 'revoke'; zone: string; what: string };
+  /** With `senders`, only the rules for one of these; the empty text stands for anyone. */
+  | { kind: 'revoke'; zone: string; what: string; senders?: string[] };
 
 export interface Folder {
   dir: string;
@@ -88,17 +89,30 @@ function allow(
   return new Map(isThere ? [] : [[file, insertItem(text, 'allow', Infinity, item)]]);
 }
 
-function revoke(config: Config, { zone: name, what }: Edit & { kind: 'revoke' }, folder: Folder): Map<string, string> {
+/** Whether the item is one that `zone allow --remember` could have written. */
+function isSaved(item: unknown): boolean {
+  if (typeof item === 'string') return true;
+  const fields = item as Record<string, unknown>;
+  return /^from (?:port|service)$/.test(Object.keys(fields).sort().join(' ')) && typeof fields.from === 'string';
+}
+
+function revoke(
+  config: Config,
+  { zone: name, what, senders }: Edit & { kind: 'revoke' },
+  folder: Folder,
+): Map<string, string> {
   const zone = config.zones.get(name);
   if (!zone || zone.shipped) return new Map();
   const original = folder.read(zone.file);
   const document = parseDocument(zone.file, original, []);
-  const count = allowItems(document).length;
+  const items = allowItems(document);
   let text = original;
-  for (let index = count - 1; index >= 0; index--) {
+  for (let index = items.length - 1; index >= 0; index--) {
     const place = JSON.stringify(document?.locate(['allow', index]));
     const rule = typedRules(zone).find(({ origin }) => JSON.stringify(origin) === place);
-    if (rule?.direction === 'in' && describeWhat(rule.what) === what) text = removeItem(text, 'allow', index);
+    if (!rule || !isSaved(items[index]) || describeWhat(rule.what) !== what) continue;
+    if (senders?.includes(rule.from ? describeAddresses(rule.from) : '') ?? true)
+      text = removeItem(text, 'allow', index);
   }
   return new Map(text === original ? [] : [[zone.file, text]]);
 }

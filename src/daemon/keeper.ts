@@ -54,6 +54,13 @@ export class Keeper {
     this.unconfirmed = unconfirmed;
   }
 
+  /** Whether the files hold an edit that waits for a reload. */
+  get hasDraft(): boolean {
+    const { config, stamps } = this.current;
+    if (this.with.health.has('bad-config') || areCurrent(stamps)) return false;
+    return !config.autoReload || areCurrent(this.seen);
+  }
+
   store(): Promise<void> {
     return this.with.keep(
       this.trial?.fallback ?? this.current,

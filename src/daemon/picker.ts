@@ -1,6 +1,6 @@
 // The part of firewalld's bus API that NetworkManager and the desktop's zone pickers use, and that the programs
 // which change their ways when they see firewalld need in order to go on working.
-import { lstatSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { BUS, Bus, BusError } from '../bus/connection.ts';
 import { type Exported, type Served, serve } from '../bus/serve.ts';
 import { messageOf } from '../failure.ts';
@@ -8,6 +8,7 @@ import type { Engine } from './engine.ts';
 
 const NAME = 'org.fedoraproject.FirewallD1';
 const PATH = '/org/fedoraproject/FirewallD1';
+const FIREWALLD_OVERRIDE = '/etc/systemd/system/firewalld.service';
 const FIREWALLD_ENABLED = '/etc/systemd/system/multi-user.target.wants/firewalld.service';
 
 function forRoot(args: Served['args'], returns: string, run: (args: string[]) => unknown): Served {
@@ -93,7 +94,9 @@ export class Picker {
   }
 
   private async takeName(): Promise<void> {
-    if (lstatSync(FIREWALLD_ENABLED, { throwIfNoEntry: false })) throw new Error('firewalld is enabled');
+    // Removing or masking firewalld leaves its link in place.
+    const isMasked = statSync(FIREWALLD_OVERRIDE, { throwIfNoEntry: false })?.isCharacterDevice();
+    if (existsSync(FIREWALLD_ENABLED) && !isMasked) throw new Error('firewalld is enabled');
     const bus = await Bus.open();
     this.bus = bus;
     void bus.closed.then(() => {

@@ -1,7 +1,9 @@
 import { FAMILIES } from '../config/ip.ts';
 import type { Config } from '../config/model.ts';
+import { candidates } from '../policy/candidates.ts';
 import type { Binding } from '../policy/decide.ts';
-import type { Mode, Opening, Overrides, World } from '../policy/world.ts';
+import { isAbout } from '../policy/match.ts';
+import type { Link, Mode, Opening, Overrides, World } from '../policy/world.ts';
 import { readIfThere } from '../system/files.ts';
 import type { Engine } from './engine.ts';
 import type { Warning } from './health.ts';
@@ -37,6 +39,8 @@ export interface Facts {
   overrides: Overrides;
   answers: [string, string[]][];
   missingHelpers: string[];
+  /** The interfaces on a network that some entry is about, even if it does not match just now. */
+  provided?: string[];
 }
 
 export function timeText(time: number | undefined): string | null {
@@ -137,9 +141,12 @@ export function statusOf(engine: Engine): Status {
 
 export function factsOf({ config, controller, sensors, answers, firewall }: Engine): Facts {
   const { overrides } = controller.course;
+  const world = sensors.world();
+  const isProvided = (link: Link): boolean => candidates(config, link).some((entry) => isAbout(entry, link, world));
   return {
     digest: config.digest,
-    world: sensors.world(),
+    world,
+    provided: world.links.filter(isProvided).map(({ name }) => name),
     overrides,
     answers: [...answers],
     missingHelpers: [...firewall.missingHelpers],

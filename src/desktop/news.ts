@@ -1,6 +1,6 @@
 // What is worth a notification.
 import type { Config } from '../config/model.ts';
-import type { InterfaceStatus, Status } from '../daemon/status.ts';
+import type { Facts, InterfaceStatus, Status } from '../daemon/status.ts';
 import { CONTAINERS_ZONE } from '../policy/decide.ts';
 import { pinOf } from '../policy/pin.ts';
 import { type Link, UNMANAGED_VISIT, type World } from '../policy/world.ts';
@@ -26,12 +26,13 @@ export function isStillOn(link: Link, { links }: World): boolean {
 }
 
 /** The networks that nobody has chosen a zone for. */
-export function undecided({ interfaces }: Status, { links }: World): Link[] {
-  return links.filter(
+export function undecided({ interfaces }: Status, { world, provided }: Facts): Link[] {
+  return world.links.filter(
     ({ name, connection, doubt, visit, configuring }) =>
       connection &&
       !doubt &&
       !configuring &&
+      !provided?.includes(name) &&
       !visit.startsWith(UNMANAGED_VISIT) &&
       interfaces.some((each) => each.interface === name && each.source === 'default'),
   );

@@ -9,7 +9,8 @@ export type Key = keyof Conditions;
 export type Result = 'holds' | 'fails' | 'pending';
 
 const NAMING_KEYS: Key[] = ['connection', 'uuid', 'ssid'];
-const KEYS_WITHOUT_NETWORK: Key[] = ['interface', 'user', 'session', 'during'];
+const CIRCUMSTANCES: Key[] = ['user', 'session', 'during'];
+const KEYS_WITHOUT_NETWORK: Key[] = ['interface', ...CIRCUMSTANCES];
 
 export function inWindow(window: Window, now: number): boolean {
   const date = new Date(now);
@@ -70,6 +71,12 @@ export function testKey(key: Key, { when }: Entry, link: Link, world: World): Re
 
 export function needsNetwork(entry: Entry): boolean {
   return keysOf(entry).some((key) => !KEYS_WITHOUT_NETWORK.includes(key));
+}
+
+/** Whether the entry is about this very network, whoever is logged in and whatever the time. */
+export function isAbout(entry: Entry, link: Link, world: World): boolean {
+  const holds = (key: Key): boolean => CIRCUMSTANCES.includes(key) || testKey(key, entry, link, world) === 'holds';
+  return needsNetwork(entry) && keysOf(entry).every(holds);
 }
 
 /** Why what the link says of its network does not count, if it does not. */

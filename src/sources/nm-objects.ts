@@ -38,7 +38,7 @@ export const KEPT: ReadonlyMap<string, string[]> = new Map([
   [`${NM}.IP6Config`, ['AddressData', 'Gateway']],
 ]);
 
-const DEVICE = { prepare: 40, config: 50, ipConfig: 70, activated: 100 };
+const DEVICE = { unmanaged: 10, prepare: 40, config: 50, ipConfig: 70, activated: 100 };
 const ACTIVE = { activating: 1, activated: 2 };
 const EXTERNAL = 0x80;
 const CONNECTIVITY = { portal: 2, full: 4 };
@@ -137,6 +137,12 @@ export function activationsIn(objects: Objects): Activation[] {
 
 export function interfacesIn(objects: Objects): string[] {
   return [...objects.values()].flatMap((object) => (object.Real === false ? [] : (interfaceOf(object) ?? [])));
+}
+
+export function managedInterfacesIn(objects: Objects): string[] {
+  return [...objects.values()].flatMap((object) =>
+    Number(object.State) > DEVICE.unmanaged ? (interfaceOf(object) ?? []) : [],
+  );
 }
 
 /** NetworkManager asks for a zone as it is about to set addresses, and moves the device on only after the answer. */

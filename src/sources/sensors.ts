@@ -5,7 +5,7 @@ import { viewKernel } from './kernel-links.ts';
 import { linksIn } from './links.ts';
 import { Logind } from './logind.ts';
 import { NetworkManager } from './networkmanager.ts';
-import { activationsIn, interfacesIn, markJoined } from './nm-objects.ts';
+import { activationsIn, interfacesIn, managedInterfacesIn, markJoined } from './nm-objects.ts';
 
 export interface SensorEvents {
   /** Something may have changed. The trigger is only a word for the log. */
@@ -77,6 +77,12 @@ export class Sensors {
   /** For when NetworkManager has asked for an interface's zone: the network has let it in. */
   async joined(name: string): Promise<void> {
     if ((await this.catchUp()) && this.manager.objects) markJoined(this.manager.objects, name);
+  }
+
+  /** Whether NetworkManager may put this interface on one network after another. True if it cannot be asked. */
+  isManaged(name: string): boolean {
+    const { objects } = this.manager;
+    return !objects || managedInterfacesIn(objects).includes(name);
   }
 
   /** Asks the gateways of all links, and waits for their answers. */

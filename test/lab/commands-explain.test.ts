@@ -46,6 +46,10 @@ test('explain names the line, and blocked gives the command that opens the port'
   await lab.zone.startDaemon();
   await lab.home.probe('631/tcp');
   await follower.printed(/631\/tcp/);
+
+  await lab.sh('chmod 600 /etc/zone/config.yaml; zone reload');
+  await lab.home.probe('5432/tcp');
+  await follower.printed(/zone allow 5432\/tcp/);
 });
 
 test('exposed agrees with real packets, for programs and for ports published in each way', async () => {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { NOBODY, report } from './support/commands.ts';
-import { portBecomes, startLab } from './support/index.ts';
+import { HOME_FILES, portBecomes, startAtHome, startLab, until } from './support/index.ts';
 
 const CONFIG = `# My networks
 default:   public   # when in doubt
@@ -78,4 +78,39 @@ test('root remembers and forgets with no daemon and no configuration, by name fr
   expect(await lab.zone.run('forget', 'cafe')).toContain('Nothing was remembered');
   expect(await lab.zone.run('forget', 'home')).toContain('Forgot "home"');
   expect(await lab.read('config.yaml')).not.toContain(lab.home.uuid);
+});
+
+test('an interface is remembered by its name only if NetworkManager does not manage it', async () => {
+  const lab = await startLab({ files: { 'config.yaml': CONFIG } });
+  const remember = () => lab.zone.attempt(['switch', 'home', '--remember', '--interface', 'eth0']);
+  await lab.zone.settle();
+  expect(await remember()).toMatchObject({ code: 1, stderr: expect.stringContaining('connect first') });
+  expect(await lab.read('config.yaml')).toBe(CONFIG);
+
+  await lab.run(['nmcli', 'device', 'set', 'eth0', 'managed', 'no']);
+  await until('it to be remembered', async () => (await remember()).code === 0);
+  expect(await lab.read('config.yaml')).toContain('interface: eth0');
+});
+
+test('saving does not bring in an edit that waits for a reload', async () => {
+  const lab = await startAtHome({ files: { 'config.yaml': `auto-reload: false\n${HOME_FILES['config.yaml']}` } });
+  await lab.write('profiles/home.yaml', 'incoming: reject\n');
+  for (const command of [['allow', 'http', '--remember'], ['forget']]) {
+    expect(await lab.zone.attempt(command)).toMatchObject({ code: 1, stderr: expect.stringContaining('not applied') });
+  }
+  expect(await lab.home.probe('8080/tcp')).toBe('open');
+
+  await lab.zone.run('reload', '--confirm', '1h');
+  expect(await lab.zone.run('reload')).toContain('still on trial');
+  await lab.zone.run('confirm');
+  await lab.zone.run('allow', 'http', '--remember');
+  expect(await lab.home.probe('80/tcp')).toBe('open');
+});
+
+test("to end a guest's opening leaves the standing rule for someone else", async () => {
+  const profile = 'allow: [8080/tcp, { port: 22/tcp, from: 10.77.1.1 }]\n';
+  const lab = await startAtHome({ files: { 'profiles/home.yaml': profile } });
+  await lab.zone.run('allow', '22/tcp', '--for', '10m');
+  expect((await lab.zone.attempt(['revoke', '22/tcp'])).stderr).toMatch(/took back the opening, but .*home\.yaml:1/s);
+  expect(await Promise.all([lab.home.probe('22/tcp', 4), lab.home.probe('22/tcp', 6)])).toEqual(['open', 'dropped']);
 });

@@ -142,3 +142,15 @@ test('watch follows the state across restarts of the daemon and of the bus', asy
   await lab.zone.run('panic', 'on');
   await plain.printed(/panic\n$/);
 });
+
+test('a network that an entry is about is not offered as new while that entry does not hold', async () => {
+  const config = 'networks: [{ connection: home, user: nobody-here, zone: home }]\n';
+  const lab = await startLab({ files: { 'config.yaml': config } });
+  await lab.eth0.join(lab.home);
+  await (await lab.addLink('eth1')).join(lab.cafe);
+  await lab.zone.settle();
+  const desktop = await startDesktop(lab);
+  desktop.startNotifier();
+  await desktop.dunst.printed(/New network: "cafe"/);
+  expect(desktop.summaries()).toEqual(['New network: "cafe"']);
+});

@@ -29,4 +29,8 @@ test('a full log drops its oldest file and nothing else, and a follower misses n
   expect((await lab.run(['ls', '/var/log/zone'])).trim().split('\n')).toHaveLength(8);
   expect(await lab.run(['stat', '--format=%a', LOG])).toBe('600\n');
   expect((await lab.read(LOG)).trim().split('\n')).toHaveLength(2);
+
+  await lab.run(['truncate', '--size=0', LOG]);
+  await lab.zone.run('switch', 'drop');
+  await follower.printed(/"to":"drop"/);
 });

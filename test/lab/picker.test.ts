@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Bus, HOME_FILES, startLab, until } from './support/index.ts';
+import { Bus, HOME_FILES, portBecomes, startLab, until } from './support/index.ts';
 
 const NAME = 'org.fedoraproject.FirewallD1';
 const ZONES = { destination: NAME, path: '/org/fedoraproject/FirewallD1', interface: `${NAME}.zone` };
@@ -103,4 +103,23 @@ test('libvirt, Docker, netavark and CNI get the answers that keep them working, 
     expect(await bus.call(ZONES, member, 'ss', 'trusted', lab.cafe.subnet[4])).toEqual(['trusted']);
   }
   expect(await lab.cafe.probe('8080/tcp')).toBe('dropped');
+});
+
+test('an enabled firewalld keeps the name free, and one that is masked or removed does not', async () => {
+  const lab = await startLab({ files: OPTED_IN, daemon: false, networkManager: false });
+  lab.zone.mayComplain(/firewalld is enabled/);
+  const bus = await Bus.connect(lab);
+  const isServedAfter = async (script: string) => {
+    await lab.sh(`mkdir -p /etc/systemd/system/multi-user.target.wants; cd /etc/systemd/system; ${script}`);
+    await lab.zone.startDaemon();
+    const owner = await bus.ownerOf(NAME);
+    await lab.zone.daemon.stop();
+    await until('the name to be free', async () => !(await bus.ownerOf(NAME)));
+    return owner !== undefined;
+  };
+  expect(await isServedAfter('touch /tmp/unit; ln -sf /tmp/unit multi-user.target.wants/firewalld.service')).toBe(
+    false,
+  );
+  expect(await isServedAfter('ln -sf /dev/null firewalld.service')).toBe(true);
+  expect(await isServedAfter('rm firewalld.service /tmp/unit')).toBe(true);
 });

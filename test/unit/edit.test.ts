@@ -76,6 +76,18 @@ test('an opening saved to a shipped zone builds on it', async () => {
   expect(readFileSync(join(dir, 'profiles/home.yaml'), 'utf8')).toMatch(/allow:\n$/);
 });
 
+test('revoke leaves hand-written rules, and for an opening those of other senders', async () => {
+  const kept = 'allow:\n  - { port: 22/tcp, from: 192.0.2.7, limit: 6/minute }\n  - { port: 22/tcp, from: [lan] }\n';
+  const admin = '  - { port: 22/tcp, from: 192.0.2.8 }\n';
+  const dir = folderWith({ 'profiles/home.yaml': `${kept}${admin}  - 22/tcp\n` });
+  const after = async (senders?: string[]) => {
+    await saveEdit(dir, { kind: 'revoke', zone: 'home', what: '22/tcp', senders });
+    return readFileSync(join(dir, 'profiles/home.yaml'), 'utf8');
+  };
+  expect(await after([''])).toBe(kept + admin);
+  expect(await after()).toBe(kept);
+});
+
 test('an edit that would break the configuration leaves the file as it was', async () => {
   const dir = folderWith({ 'config.yaml': '# mine\n' });
   await expect(saveEdit(dir, remember('nowhere'))).rejects.toThrow(/nothing was saved.*\n.*unknown-zone/);

@@ -45,13 +45,17 @@ export function checkTrial({ isDaemon }: Pick<Engine, 'isDaemon'>, confirmSecond
     throw new Failure('--confirm needs the service, which does the rolling back; start it first', 'noDaemon');
 }
 
-/** Saving applies the files whole, so it must not bring back what was rolled back, nor be lost in a rollback. */
+/** Saving applies the files whole, so it must not bring in a draft or what was rolled back, nor be lost in a rollback. */
 export async function save(engine: Engine, edit: Edit): Promise<{ switches: Switch[]; edited: string[] }> {
   if (engine.keeper.trial)
     throw new Failure('nothing was saved, because a reload is on trial; run "zone confirm" first, or let it roll back');
   if (engine.health.has('rolled-back'))
     throw new Failure(
       'nothing was saved, because the files hold a change that was rolled back; mend them, or run "zone reload"',
+    );
+  if (engine.keeper.hasDraft)
+    throw new Failure(
+      'nothing was saved, because the files hold an edit that is not applied yet; run "zone reload" first',
     );
   const { switches, edited } = await engine.keeper.reload({ edit });
   return { switches, edited };

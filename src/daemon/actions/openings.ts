@@ -52,11 +52,11 @@ export async function revoke(engine: Engine, args: Args<'Revoke'>, asked: World)
   const left = openings.filter(
     (each) => each.what !== what || (args.interface !== '' && each.interface !== args.interface),
   );
-  const hadOpening = left.length < openings.length;
+  const ended = openings.filter((each) => !left.includes(each));
+  const hadOpening = ended.length > 0;
   override(engine, { openings: left });
   if (hadOpening) engine.journal.info(`The opening of ${what} has been taken back.`);
-  const name = (hadOpening && openings.find((each) => !left.includes(each))?.interface) || args.interface;
-  const link = targetLink(asked, name);
+  const link = targetLink(asked, ended[0]?.interface ?? args.interface);
   const zone = zoneOf(engine, link);
   const allowing = (): Rule | undefined => {
     const rules = [engine.config.zones.get(zone) ?? []].flat().flatMap(typedRules);
@@ -67,12 +67,16 @@ export async function revoke(engine: Engine, args: Args<'Revoke'>, asked: World)
         rule.what.some((each) => what.split(', ').includes(describeWhat([each]))),
     );
   };
-  const edited = allowing() ? (await save(engine, { kind: 'revoke', zone, what })).edited : [];
+  // To end an opening for a guest must not take away the standing rule for someone else.
+  const senders = hadOpening ? ended.map(({ from = '' }) => from) : undefined;
+  const edited = allowing() ? (await save(engine, { kind: 'revoke', zone, what, senders })).edited : [];
   const still = allowing();
   if (still) {
     const isShipped = still.origin.file.startsWith(`${packageRoot()}/profiles/`);
     const cause = isShipped ? 'a shipped profile;' : `${shortPlace(still.origin)}; edit that, or`;
-    throw new Failure(`${what} is still allowed by ${cause} add it to "deny" in the zone ${zone}`);
+    const undone = [...(hadOpening ? ['the opening'] : []), ...edited.map((file) => `the rule in ${file}`)];
+    const done = undone.length > 0 ? `took back ${undone.join(' and ')}, but ` : '';
+    throw new Failure(`${done}${what} is still allowed by ${cause} add it to "deny" in the zone ${zone}`);
   }
   if (!hadOpening && edited.length === 0)
     throw new Failure(

@@ -18,6 +18,11 @@ async function remember(engine: Engine, args: Args<'Switch'>, asked: World, zone
   if (args.seconds || args.confirmSeconds) throw new Failure('--remember cannot go with --for or --confirm', 'usage');
   await engine.sensors.hearGateways();
   const link = currentLink(engine, asked, args.interface);
+  if (!link.connection && engine.sensors.isManaged(link.name)) {
+    throw new Failure(
+      `${link.name} is on no network that NetworkManager knows, so there is none to remember; connect first`,
+    );
+  }
   const pin = pinOf(link);
   if ('uuid' in pin && pin['gateway-mac']?.length === 0) {
     throw new Failure(
