@@ -14,6 +14,8 @@ export interface KernelLink {
   carrier: boolean;
   /** How often the carrier was lost. It shows a loss however short, and one that nobody was watching. */
   carrierLosses: number;
+  /** It lies on other links that lead outside, as a bridge, a bond or a VLAN does. */
+  hasCables: boolean;
   hasMacs: boolean;
   /** Of a bridge or bond, whose zone is the one that counts. */
   isPort: boolean;
@@ -46,10 +48,16 @@ function readLink(name: string): KernelLink | undefined {
   const read = (file: string): string | undefined => readIfThere(`${NET}/${name}/${file}`)?.trim();
   const index = read('ifindex');
   if (index === undefined) return undefined;
+  // A guest or a second port keeps the carrier of a bridge or bond up while its cable is moved.
+  const cables = (entries(`${NET}/${name}`) ?? [])
+    .flatMap((entry) => /^lower_(.+)/s.exec(entry)?.[1] ?? [])
+    .filter(isPhysical)
+    .flatMap((lower) => readLink(lower) ?? []);
   return {
     index: Number(index),
-    carrier: read('carrier') === '1',
-    carrierLosses: Number(read('carrier_down_count') ?? 0),
+    carrier: read('carrier') === '1' && (cables.length === 0 || cables.some(({ carrier }) => carrier)),
+    carrierLosses: cables.reduce((sum, each) => sum + each.carrierLosses, Number(read('carrier_down_count') ?? 0)),
+    hasCables: cables.length > 0,
     hasMacs: read('type') === ETHERNET,
     isPort: (read('brport/state') ?? read('bonding_slave/state')) !== undefined,
   };

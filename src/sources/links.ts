@@ -76,7 +76,12 @@ function linkOf(name: string, activation: Activation | undefined, views: Views):
     gateways: activation.gateways,
     bssid: connection.bssid,
     isSecured: !isOpenWifi(connection),
-    isPlugged: isOwn && connection.type === 'ethernet' && followsCarrier && carrier && activation.phase === 'up',
+    isPlugged:
+      isOwn &&
+      (connection.type === 'ethernet' || !!kernel?.hasCables) &&
+      followsCarrier &&
+      carrier &&
+      activation.phase === 'up',
   };
   const finding = kernel?.hasMacs ? views.observe(name, sighting) : NO_GATEWAY;
   const moved = finding.continuity === 'moved';

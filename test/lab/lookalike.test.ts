@@ -183,3 +183,32 @@ test('zone check warns of a permissive zone for an unpinned wired profile or an 
   );
   expect(await check({ connection: 'Lobby', zone: 'drop' })).not.toMatch(/config\.yaml.*warning/);
 });
+
+test("a cable swapped under a bridge ends the pin, though a guest keeps the bridge's carrier up", async () => {
+  const lab = await startLab({ files: networks({ interface: 'br0', 'gateway-mac': HOME_GATEWAY, zone: 'home' }) });
+  const twin = await lab.addNetwork('twin', { lookalikeOf: lab.home });
+  await lab.eth0.plug(lab.home);
+  // A bare veth would pass for a guest's end, so a macvlan on it plays the network card.
+  await lab.sh(`
+    nmcli device set eth0 managed no
+    ip link set eth0 up
+    ip link add card0 link eth0 up type macvlan mode passthru
+    ip link add br0 address ${lab.eth0.mac} up type bridge
+    ip link add vnet0 master br0 up type veth peer name vnet1
+    ip link set vnet1 up
+    ip link set card0 master br0
+    ip address add ${lab.home.laptopAddress[4]}/24 dev br0
+    ip route add default via ${lab.home.gateway[4]}`);
+  await portBecomes(lab.home, 'open');
+
+  await lab.eth0.unplug();
+  await lab.zone.becomes('public', 'br0');
+  expect(await lab.read('/sys/class/net/br0/carrier')).toBe('1\n');
+  await lab.eth0.plug(twin);
+  await expect.poll(() => lab.zone.run('status'), { timeout: 60_000 }).toMatch(/another\s+gateway/);
+  expect(await twin.probe('8080/udp')).toBe('dropped');
+
+  await lab.eth0.unplug();
+  await lab.eth0.plug(lab.home);
+  await portBecomes(lab.home, 'open');
+});
