@@ -92,6 +92,9 @@ function notesOn(answers: Answer[], { direction, from, to }: Question): string[]
   return [
     ...[...raw].map((place) => `Hand-written nft at ${place} could change this verdict.`),
     ...[...limits].map((rate) => `New connections beyond ${rate} go on to the next rule.`),
+    ...(answers.some(({ ruling }) => ruling.by === 'port-forward')
+      ? ['What is passed on to another host must also be let out by the zone that it leaves through.']
+      : []),
     ...(peer ? [] : [`The ${role} is assumed to be a neighbour on the subnet; ${option} names another.`]),
   ];
 }

@@ -48,6 +48,7 @@ export class Engine {
   readonly log: SwitchLog;
   readonly store: Store;
   readonly hostNames: HostNames;
+  private readonly isRestart: boolean;
   private lasting: Lasting;
   /** What the guard is made from: the configuration in force, unless that is on trial. */
   private guarded: Config;
@@ -62,6 +63,7 @@ export class Engine {
     this.sensors = sensors;
     this.health = health;
     this.journal = journal;
+    this.isRestart = runtime.bindings.length > 0;
     this.lasting = lasting;
     this.guarded = version.config;
     this.reserve = first.reserve;
@@ -116,8 +118,7 @@ export class Engine {
       this.syncAgain = setTimeout(() => void this.sync('retry'), SYNC_AGAIN_MS).unref();
       return false;
     }
-    if (this.firewall.removeGuard() && trigger !== 'start')
-      this.journal.info('The guard has been lifted: the zones are current.');
+    if (this.firewall.removeGuard()) this.guardLifted(trigger);
     return true;
   }
 
@@ -150,6 +151,13 @@ export class Engine {
     if (modeOf(lasting) === 'off') this.firewall.removeGuard();
     else await this.sync('command');
     return { switches, isStored: stored.every(Boolean) };
+  }
+
+  /** Those who load the guard without us, the sentinel and the hook, cannot write to the log. */
+  private guardLifted(trigger: string): void {
+    if (trigger !== 'start') this.journal.info('The guard has been lifted: the zones are current.');
+    if (this.isDaemon && (trigger !== 'start' || this.isRestart))
+      this.log.write({ event: 'guard', reason: 'lifted; until now only the default zone got in', trigger });
   }
 
   private async retreat(): Promise<boolean> {

@@ -41,6 +41,8 @@ export interface Facts {
   missingHelpers: string[];
   /** The interfaces on a network that some entry is about, even if it does not match just now. */
   provided?: string[];
+  /** The rules cannot be applied, and the guard is up. */
+  isStuck?: boolean;
 }
 
 export function timeText(time: number | undefined): string | null {
@@ -147,6 +149,7 @@ export function factsOf({ config, controller, sensors, answers, firewall }: Engi
     digest: config.digest,
     world,
     provided: world.links.filter(isProvided).map(({ name }) => name),
+    isStuck: controller.isStuck,
     overrides,
     answers: [...answers],
     missingHelpers: [...firewall.missingHelpers],

@@ -1,5 +1,5 @@
 // What opens and closes between two stances, found by judging the same packets under both.
-import type { Direction, Match, Origin, Traffic, Verdict, Zone } from '../config/model.ts';
+import type { Direction, Match, Origin, PortForward, Traffic, Verdict, Zone } from '../config/model.ts';
 import { textOf } from '../nftables/objects.ts';
 import { describeMatch, describeRule, describeWhat } from './describe.ts';
 import { groupBy } from './groups.ts';
@@ -106,6 +106,23 @@ function handwritten({ rules, tableFiles }: Zone): Trait[] {
   ];
 }
 
+/** A port that stays open, but leads elsewhere. */
+function redirections(before: Zone | undefined, after: Zone | undefined): Change[] {
+  const targetOf = ({ to, toPort }: PortForward): string =>
+    `${to?.text ?? 'this machine'}${toPort ? `, port ${toPort}` : ''}`;
+  return (after?.portForwards ?? []).flatMap((forward) => {
+    const what = describeWhat([forward.port]);
+    const earlier = before?.portForwards.filter(({ port }) => describeWhat([port]) === what).map(targetOf) ?? [];
+    if (earlier.length === 0 || earlier.includes(targetOf(forward))) return [];
+    return {
+      change: 'changes',
+      direction: 'in',
+      what: `${what} leads to ${targetOf(forward)}`,
+      origin: forward.origin,
+    };
+  });
+}
+
 /** What no packet to or from the laptop shows. */
 function otherChanges(before: Zone | undefined, after: Zone | undefined): Change[] {
   const gained = (read: (zone: Zone) => Trait[], zone: Zone | undefined, other: Zone | undefined): Trait[] => {
@@ -117,6 +134,7 @@ function otherChanges(before: Zone | undefined, after: Zone | undefined): Change
   return [
     ...as('opens', '', gained(forwarding, after, before)),
     ...as('closes', '', gained(forwarding, before, after)),
+    ...redirections(before, after),
     ...as('changes', 'removes ', gained(handwritten, before, after)),
     ...as('changes', 'adds ', gained(handwritten, after, before)),
   ];

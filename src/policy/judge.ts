@@ -41,6 +41,8 @@ export interface Surroundings {
   addresses: string[];
   openings?: Rule[];
   answers?: Answers;
+  /** The zones in force on other interfaces. */
+  others?: Zone[];
 }
 
 export interface Judgement {
@@ -111,7 +113,8 @@ export function judge(zone: Zone, packet: Packet, around: Surroundings): Judgeme
   const applies = (rule: Rule | RawRule): rule is Rule =>
     rule.kind === 'rule' && rule.direction === packet.direction && matches(rule, packet, around);
   // A table of the user's own sees every packet, whatever this one does with it.
-  const unjudged = zone.tableFiles.map(({ file }) => topOf(file));
+  const files = [zone, ...(around.others ?? [])].flatMap(({ tableFiles }) => tableFiles.map(({ file }) => file));
+  const unjudged = [...new Set(files)].map((file) => topOf(file));
   const accepted = (by: Judgement['by'], origin?: Origin): Judgement => ({ verdict: 'accept', by, origin, unjudged });
 
   const { published } = packet;

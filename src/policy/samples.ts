@@ -123,15 +123,18 @@ export function endsFor(
   membersOf: (set: string) => string[],
 ): Ends[] {
   const direction = match.direction ?? 'in';
-  const senderMac = match.from?.any.find((address) => address.kind === 'mac')?.text;
-  const sourcePort = match.sourcePorts?.[0]?.first;
+  const macsIn = (list: Address[] = []): string[] => list.flatMap((each) => (each.kind === 'mac' ? each.text : []));
+  const wanted = macsIn(match.from?.any);
+  const senderMacs = [...(wanted.length > 0 ? wanted : [undefined]), ...macsIn(match.from?.none)];
+  const sourcePorts = [...new Set(match.sourcePorts?.flatMap(({ first, last }) => [first, last]) ?? [undefined])];
+  const details = senderMacs.flatMap((senderMac) => sourcePorts.map((sourcePort) => ({ senderMac, sourcePort })));
   return FAMILIES.flatMap((family) => {
     const { own, neighbour, stranger } = hostsAt(link, family);
     const [senders, receivers] = direction === 'in' ? [[neighbour, stranger], [own]] : [[own], [neighbour, stranger]];
     const named = (addresses: Addresses | undefined): Range[] => addressesFor(addresses, family, membersOf);
     return [...senders, ...named(match.from)].flatMap((from) =>
-      [...(only ? named(only) : receivers), ...named(match.to)].map(
-        (to): Ends => ({ direction, interface: link.name, from, to, sourcePort, senderMac }),
+      [...(only ? named(only) : receivers), ...named(match.to)].flatMap((to) =>
+        details.map((each): Ends => ({ direction, interface: link.name, from, to, ...each })),
       ),
     );
   });

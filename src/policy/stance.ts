@@ -39,6 +39,9 @@ export function stanceOf(scene: Scene, link: Link | Pick<Link, 'name' | 'address
     zoneName,
     zone: config.zones.get(zoneName),
     guard: scene.isGuarded && !asIf ? config.zones.get(resting) : undefined,
+    others: scene.bindings.flatMap((each) =>
+      asIf || each.interface === link.name ? [] : (config.zones.get(each.zone) ?? []),
+    ),
     config,
     answers,
     openings: openings.map(({ rule }) => rule),

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { NOBODY, report } from './support/commands.ts';
-import { probe, startAtHome, until } from './support/index.ts';
+import { probe, startAtHome, startLab, until } from './support/index.ts';
 
 test('explain names the line, and blocked gives the command that opens the port', async () => {
   const lab = await startAtHome({
@@ -112,4 +112,23 @@ test('exposed agrees with real packets, for programs and for ports published in 
     '22/tcp': { reachable: true },
     '7000/tcp': { reachable: false },
   });
+});
+
+test("explain says when no rules are loaded, and when another interface's table could decide", async () => {
+  const files = {
+    'config.yaml': 'networks: [{ interface: eth1, zone: tunnel }]\n',
+    'profiles/tunnel.yaml': 'table: tunnel.nft\n',
+    'profiles/tunnel.nft': 'table inet tunnel {}\n',
+  };
+  const lab = await startLab({ daemon: false, hook: false, files });
+  const explain = () => report(lab, ['explain', 'ssh', '--interface', 'eth0']);
+  expect(await explain()).toMatchObject({
+    certain: true,
+    notes: expect.arrayContaining([expect.stringMatching(/^No rules/)]),
+  });
+  await lab.addLink('eth1');
+  await lab.zone.run('sync');
+  const { certain, raw, notes } = await explain();
+  expect({ certain, raw }).toEqual({ certain: false, raw: [{ file: '/etc/zone/profiles/tunnel.nft', line: 1 }] });
+  expect(notes.join()).not.toContain('No rules');
 });

@@ -33,8 +33,12 @@ test('a manual switch outlives a restart and a crash of the daemon, but not a re
   await lab.zone.run('switch', 'home');
   for (const signal of ['SIGTERM', 'SIGKILL'] as const) {
     await lab.zone.daemon.stop(signal);
+    const stopped = Date.now();
     await lab.zone.startDaemon();
     await portBecomes(lab.cafe, 'open');
+    const last = (await lab.zone.log('--all')).findLast(({ trigger }) => trigger === 'start');
+    expect(last?.reason).toMatch(/^lifted/);
+    expect(Date.parse(last?.time)).toBeGreaterThan(stopped);
   }
   await reboot(lab);
   await lab.zone.startDaemon();
@@ -169,6 +173,7 @@ test('a failed apply shows in status and in the log, and is retried', async () =
     expect.objectContaining({ to: 'home', error: expect.stringContaining('out of order') }),
   );
   expect(await lab.home.probe('8080/tcp')).toBe('dropped');
+  expect(await report(lab, ['explain', '8080/tcp'])).toMatchObject({ verdict: 'drop', by: 'guard' });
 
   await lab.run(['touch', '/tmp/mended']);
   await portBecomes(lab.home, 'open');

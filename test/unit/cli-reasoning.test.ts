@@ -81,6 +81,21 @@ describe('--dry-run', () => {
     ['allow: [22/tcp]\ndeny: [22/tcp]', 'allow: [22/tcp]', ['opens in 22/tcp']],
     ['allow: []', 'outgoing: drop', ['closes out everything that no rule decides']],
     ['allow: []', 'port-forwards: [{ port: 80/tcp, to-port: 8080 }]', ['opens in 80/tcp']],
+    [
+      'port-forwards: [{ port: 80/tcp, to-port: 8080 }]',
+      'port-forwards: [{ port: 80/tcp, to-port: 22 }]',
+      ['changes in 80/tcp leads to this machine, port 22'],
+    ],
+    [
+      'allow: [{ port: 1/tcp, from: "02:00:00:00:00:01" }]',
+      'allow: [{ port: 1/tcp, from: ["02:00:00:00:00:01", "02:00:00:00:00:02"] }]',
+      [expect.stringMatching(/^opens in 1\/tcp from .*:02/)],
+    ],
+    [
+      'allow: [{ port: 1/udp, source-port: 53/udp }]',
+      'allow: [{ port: 1/udp, source-port: [53/udp, 67/udp] }]',
+      [expect.stringMatching(/^opens in 1\/udp .*67/)],
+    ],
     ['allow: []', 'forward: [home]', ['opens forward to home']],
     ['nft: tcp dport 1 accept', 'allow: []', ['changes in removes nft tcp dport 1 accept']],
   ])('from %j to %j', (before, after, expected) => {

@@ -23,6 +23,7 @@ const LOCK_PATIENCE_SECONDS = 10;
 type Results = { Status: Status; Facts: Facts; Blocked: Refusal[] } & Record<Change, Outcome>;
 
 export const START_HINT = 'start it with "sudo systemctl start zone"';
+const STOP_HINT = "Once it is stopped, root's commands work without it";
 
 function patienceFor(method: Method, args: object): number {
   if (METHODS[method].access === 'anyone') return PATIENCE_MS.query;
@@ -33,7 +34,7 @@ function patienceFor(method: Method, args: object): number {
 
 function failureOf({ errorName, message }: BusError): Failure {
   if (errorName === NO_REPLY)
-    return new Failure('the daemon does not answer; "systemctl status zone" may tell why', 'noDaemon');
+    return new Failure(`the daemon does not answer; "systemctl status zone" may tell why. ${STOP_HINT}`, 'noDaemon');
   if (errorName.endsWith('.AccessDenied'))
     return new Failure('the bus does not let you reach the daemon; run "sudo zone install" again', 'notAuthorised');
   const kind = Object.entries(ERROR_NAMES).find(([, name]) => name === errorName)?.[0];
@@ -84,5 +85,7 @@ export async function requestChange<M extends Change>(method: M, given: Partial<
     return performAlone(method, completeArgs(method, given));
   }, LOCK_PATIENCE_SECONDS);
   if (outcome) return outcome;
-  throw new Failure('a daemon is running but cannot be reached over the system bus; "journalctl -u zone" tells why');
+  throw new Failure(
+    `a daemon is running but cannot be reached over the system bus; "journalctl -u zone" tells why. ${STOP_HINT}`,
+  );
 }

@@ -1,5 +1,5 @@
 import { parseKnownName } from '../../config/names.ts';
-import { GUARD_TABLE } from '../../nftables/objects.ts';
+import { GUARD_TABLE, TABLE } from '../../nftables/objects.ts';
 import type { Scene } from '../../policy/stance.ts';
 import { runProgramSync } from '../../system/programs.ts';
 import { isRoot } from '../../system/root.ts';
@@ -14,12 +14,19 @@ export interface SceneOptions {
 export async function readScene(options: SceneOptions): Promise<{ scene: Scene; asIf?: string; notes: string[] }> {
   const situation = await readSituation(options.config ? await configInFiles(options.config) : undefined);
   const asIf = options.zone === undefined ? undefined : parseKnownName('zone', options.zone, situation.config.zones);
-  if (situation.hasDaemon || asIf || options.config) return { scene: situation, asIf, notes: [] };
+  if (asIf || options.config || (situation.hasDaemon && !situation.isStuck))
+    return { scene: situation, asIf, notes: [] };
+  if (situation.hasDaemon) {
+    const note = 'The rules cannot be applied, so they may be out of date; "zone status" tells why.';
+    return { scene: { ...situation, isGuarded: true }, notes: [note] };
+  }
   if (!isRoot())
     return { scene: situation, notes: ['The daemon is not running, so the guard may be enforcing the default zone.'] };
   const tables = runProgramSync('nft', ['list tables']).output.split('\n');
-  return {
-    scene: { ...situation, isGuarded: tables.includes(`table ${GUARD_TABLE}`) },
-    notes: ['The daemon is not running, so the rules in force may be out of date.'],
-  };
+  const isGuarded = tables.includes(`table ${GUARD_TABLE}`);
+  const note =
+    isGuarded || tables.includes(`table ${TABLE}`) || situation.overrides.mode === 'off'
+      ? 'The daemon is not running, so the rules in force may be out of date.'
+      : 'No rules are loaded, so zone filters nothing now. This is what it would do once started.';
+  return { scene: { ...situation, isGuarded }, notes: [note] };
 }

@@ -15,6 +15,7 @@ export interface Situation extends Live {
   config: Config;
   world: World;
   hasDaemon: boolean;
+  isStuck?: boolean;
   missingHelpers: string[];
 }
 
@@ -59,6 +60,13 @@ export function under(config: Config, situation: Omit<Situation, 'config' | 'bin
 export async function readSituation(given?: Config): Promise<Situation> {
   const fromDaemon = await askDaemon('Facts');
   const config = given ?? (await configInForce(fromDaemon));
-  const { world, overrides, answers, missingHelpers } = fromDaemon ?? (await factsWithoutDaemon(config));
-  return under(config, { world, overrides, answers: new Map(answers), missingHelpers, hasDaemon: !!fromDaemon });
+  const { world, overrides, answers, missingHelpers, isStuck } = fromDaemon ?? (await factsWithoutDaemon(config));
+  return under(config, {
+    world,
+    overrides,
+    answers: new Map(answers),
+    missingHelpers,
+    isStuck,
+    hasDaemon: !!fromDaemon,
+  });
 }
