@@ -9,6 +9,7 @@ export type Key = keyof Conditions;
 export type Result = 'holds' | 'fails' | 'pending';
 
 const NAMING_KEYS: Key[] = ['connection', 'uuid', 'ssid'];
+const IDENTIFYING_KEYS: Key[] = [...NAMING_KEYS, 'bssid', 'gateway-mac', 'subnet'];
 const CIRCUMSTANCES: Key[] = ['user', 'session', 'during'];
 const KEYS_WITHOUT_NETWORK: Key[] = ['interface', ...CIRCUMSTANCES];
 
@@ -76,13 +77,13 @@ export function needsNetwork(entry: Entry): boolean {
 /** Whether the entry is about this very network, whoever is logged in and whatever the time. */
 export function isAbout(entry: Entry, link: Link, world: World): boolean {
   const holds = (key: Key): boolean => CIRCUMSTANCES.includes(key) || testKey(key, entry, link, world) === 'holds';
-  return needsNetwork(entry) && keysOf(entry).every(holds);
+  return keysOf(entry).some((key) => IDENTIFYING_KEYS.includes(key)) && keysOf(entry).every(holds);
 }
 
 /** Why what the link says of its network does not count, if it does not. */
-export function doubtAbout({ doubt, moved, gatewayMacs }: Link): string | undefined {
+export function doubtAbout({ doubt, moved, hadNoGateway, gatewayMacs }: Link): string | undefined {
   if (doubt || !moved) return doubt;
-  return gatewayMacs.length > 0
+  return gatewayMacs.length > 0 && !hadNoGateway
     ? 'another gateway answers than before'
     : 'no gateway shows that it is the same network; reconnect if it is';
 }

@@ -29,6 +29,8 @@ export interface Link {
   doubt?: string;
   /** The connection went on across a lost carrier or a sleep, and the gateway from before does not answer. */
   moved: boolean;
+  /** It counts as moved only because no gateway had answered before. */
+  hadNoGateway?: boolean;
   /** With prefix lengths: "192.0.2.7/24". */
   addresses: string[];
   /** Addresses may still be on their way. */

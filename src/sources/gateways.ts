@@ -47,7 +47,7 @@ export interface Finding {
   macs: string[];
   probing: boolean;
   /** Whether the gateway from before an interruption has answered again. */
-  continuity: 'same' | 'checking' | 'moved';
+  continuity: 'same' | 'checking' | 'moved' | 'unknowable';
 }
 
 interface Probe {
@@ -124,7 +124,9 @@ export class Gateways {
     const macs = macsOf(link);
     if (macs.some((mac) => link.expected.includes(mac))) link.expected = [];
     const probing = !sighting.isUp || [...link.probes.values()].some(({ isDone }) => !isDone);
-    return { macs, probing, continuity: link.expected.length === 0 ? 'same' : probing ? 'checking' : 'moved' };
+    if (link.expected.length === 0) return { macs, probing, continuity: 'same' };
+    if (probing) return { macs, probing, continuity: 'checking' };
+    return { macs, probing, continuity: link.expected.includes(NO_WITNESS) ? 'unknowable' : 'moved' };
   }
 
   /** A link is remembered after its connection: one that NetworkManager drops as it exits looks like any other. */

@@ -14,8 +14,9 @@ export interface KernelLink {
   carrier: boolean;
   /** How often the carrier was lost. It shows a loss however short, and one that nobody was watching. */
   carrierLosses: number;
-  /** It lies on other links that lead outside, as a bridge, a bond or a VLAN does. */
-  hasCables: boolean;
+  /** A card, as against a tunnel or a bridge. */
+  isHardware: boolean;
+  isWireless: boolean;
   hasMacs: boolean;
   /** Of a bridge or bond, whose zone is the one that counts. */
   isPort: boolean;
@@ -48,16 +49,21 @@ function readLink(name: string): KernelLink | undefined {
   const read = (file: string): string | undefined => readIfThere(`${NET}/${name}/${file}`)?.trim();
   const index = read('ifindex');
   if (index === undefined) return undefined;
+  const files = entries(`${NET}/${name}`) ?? [];
   // A guest or a second port keeps the carrier of a bridge or bond up while its cable is moved.
-  const cables = (entries(`${NET}/${name}`) ?? [])
+  const cables = files
     .flatMap((entry) => /^lower_(.+)/s.exec(entry)?.[1] ?? [])
     .filter(isPhysical)
     .flatMap((lower) => readLink(lower) ?? []);
   return {
     index: Number(index),
     carrier: read('carrier') === '1' && (cables.length === 0 || cables.some(({ carrier }) => carrier)),
-    carrierLosses: cables.reduce((sum, each) => sum + each.carrierLosses, Number(read('carrier_down_count') ?? 0)),
-    hasCables: cables.length > 0,
+    carrierLosses: cables.reduce(
+      (sum, each) => sum + (each.isWireless ? 0 : each.carrierLosses),
+      Number(read('carrier_down_count') ?? 0),
+    ),
+    isHardware: files.includes('device'),
+    isWireless: files.includes('phy80211'),
     hasMacs: read('type') === ETHERNET,
     isPort: (read('brport/state') ?? read('bonding_slave/state')) !== undefined,
   };

@@ -76,21 +76,19 @@ function linkOf(name: string, activation: Activation | undefined, views: Views):
     gateways: activation.gateways,
     bssid: connection.bssid,
     isSecured: !isOpenWifi(connection),
+    // Without its settings, a hotspot cannot be told from an uplink.
     isPlugged:
-      isOwn &&
-      (connection.type === 'ethernet' || !!kernel?.hasCables) &&
-      followsCarrier &&
-      carrier &&
-      activation.phase === 'up',
+      isOwn && !!settings && connection.type === 'ethernet' && followsCarrier && carrier && activation.phase === 'up',
   };
   const finding = kernel?.hasMacs ? views.observe(name, sighting) : NO_GATEWAY;
-  const moved = finding.continuity === 'moved';
+  const moved = finding.continuity === 'moved' || finding.continuity === 'unknowable';
   return {
     ...link,
     visit: isOwn ? `${views.run} ${activation.key} ${losses}${moved ? ' moved' : ''}` : link.visit,
     connection,
     doubt: link.doubt ?? doubtOf(activation, !!settings, carrier, finding),
     moved,
+    hadNoGateway: finding.continuity === 'unknowable',
     configuring: activation.phase !== 'up',
     gatewayMacs: finding.macs,
     probing: finding.probing,

@@ -1,5 +1,5 @@
 import type { Bus } from '../bus/connection.ts';
-import type { World } from '../policy/world.ts';
+import type { Link, World } from '../policy/world.ts';
 import { type AskGateway, Gateways, type KnownGateway } from './gateways.ts';
 import { viewKernel } from './kernel-links.ts';
 import { linksIn } from './links.ts';
@@ -79,10 +79,11 @@ export class Sensors {
     if ((await this.catchUp()) && this.manager.objects) markJoined(this.manager.objects, name);
   }
 
-  /** Whether NetworkManager may put this interface on one network after another. True if it cannot be asked. */
-  isManaged(name: string): boolean {
+  /** Whether the interface may be on one network after another, so that its name tells none of them. */
+  mayRoam({ name, connection }: Link): boolean {
     const { objects } = this.manager;
-    return !objects || managedInterfacesIn(objects).includes(name);
+    if (!objects || this.kernel.link(name)?.isHardware) return true;
+    return !connection && managedInterfacesIn(objects).includes(name);
   }
 
   /** Asks the gateways of all links, and waits for their answers. */

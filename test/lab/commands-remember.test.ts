@@ -80,7 +80,7 @@ test('root remembers and forgets with no daemon and no configuration, by name fr
   expect(await lab.read('config.yaml')).not.toContain(lab.home.uuid);
 });
 
-test('an interface is remembered by its name only if NetworkManager does not manage it', async () => {
+test('an interface is remembered by its name only if it is no card and NetworkManager does not manage it', async () => {
   const lab = await startLab({ files: { 'config.yaml': CONFIG } });
   const remember = () => lab.zone.attempt(['switch', 'home', '--remember', '--interface', 'eth0']);
   await lab.zone.settle();
@@ -90,6 +90,12 @@ test('an interface is remembered by its name only if NetworkManager does not man
   await lab.run(['nmcli', 'device', 'set', 'eth0', 'managed', 'no']);
   await until('it to be remembered', async () => (await remember()).code === 0);
   expect(await lab.read('config.yaml')).toContain('interface: eth0');
+
+  // The lab has no network card, so sysfs is made to show one.
+  await lab.sh(`
+    cp /sys/class/net/eth0/ifindex /tmp; mount -t tmpfs card /sys/class/net/eth0/
+    cp /tmp/ifindex /sys/class/net/eth0; mkdir /sys/class/net/eth0/device; zone sync`);
+  expect(await remember()).toMatchObject({ code: 1, stderr: expect.stringContaining('connect first') });
 });
 
 test('saving does not bring in an edit that waits for a reload', async () => {

@@ -144,7 +144,8 @@ test('watch follows the state across restarts of the daemon and of the bus', asy
 });
 
 test('a network that an entry is about is not offered as new while that entry does not hold', async () => {
-  const config = 'networks: [{ connection: home, user: nobody-here, zone: home }]\n';
+  const config =
+    'networks: [{ connection: home, user: nobody-here, zone: home }, { type: ethernet, user: nobody-here, zone: drop }]\n';
   const lab = await startLab({ files: { 'config.yaml': config } });
   await lab.eth0.join(lab.home);
   await (await lab.addLink('eth1')).join(lab.cafe);

@@ -98,3 +98,20 @@ test('a manual switch on an unmanaged link outlives a restart also after a sleep
   await lab.zone.startDaemon();
   expect(await lab.zone.switches('mesh0')).toEqual(['public -> work']);
 });
+
+test('a wired hotspot, which has no gateway, keeps its zone across a sleep', async () => {
+  const { lab, logind } = await startWithLogind({});
+  await lab.eth0.plug(lab.cafe);
+  await lab.eth0.unplug();
+  await lab.eth0.plug(lab.cafe);
+  await lab.sh(`
+    nmcli connection add save no type ethernet ifname eth0 con-name Hotspot autoconnect no \\
+      ipv4.method shared ipv4.addresses 10.88.7.1/24 ipv6.method disabled
+    nmcli connection up Hotspot`);
+  await lab.zone.becomes('hotspot');
+  await until('the inhibitor', () => logind.sleepIsDelayed());
+  await logind.prepareForSleep(true);
+  await lab.zone.becomes('public');
+  await logind.prepareForSleep(false);
+  await lab.zone.becomes('hotspot');
+});

@@ -18,12 +18,12 @@ async function remember(engine: Engine, args: Args<'Switch'>, asked: World, zone
   if (args.seconds || args.confirmSeconds) throw new Failure('--remember cannot go with --for or --confirm', 'usage');
   await engine.sensors.hearGateways();
   const link = currentLink(engine, asked, args.interface);
-  if (!link.connection && engine.sensors.isManaged(link.name)) {
+  const pin = pinOf(link);
+  if ('interface' in pin && engine.sensors.mayRoam(link)) {
     throw new Failure(
-      `${link.name} is on no network that NetworkManager knows, so there is none to remember; connect first`,
+      `${link.name} is on no network that NetworkManager knows, so there is none to remember; connect first, or write an entry yourself`,
     );
   }
-  const pin = pinOf(link);
   if ('uuid' in pin && pin['gateway-mac']?.length === 0) {
     throw new Failure(
       `no gateway answers on ${link.name}, so this network could not be told from another; switch without --remember, or write an entry yourself`,
