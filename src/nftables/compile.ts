@@ -21,6 +21,8 @@ type Side = 'iif' | 'oif';
 interface Bound {
   link: Link;
   binding: Binding;
+  /** The zone that its name alone gives it. */
+  restingIn: string;
 }
 
 /** A name that nft cannot spell is matched by the interface's number. */
@@ -58,8 +60,8 @@ function selector(
   };
   const rules = [...first];
   const elements: string[] = [];
-  for (const { link, binding } of bound) {
-    const [wanted, resting] = [verdict(binding.zone), verdict(restingZone(config, named, link.name))];
+  for (const { link, binding, restingIn } of bound) {
+    const [wanted, resting] = [verdict(binding.zone), verdict(restingIn)];
     if (wanted === resting) continue;
     const tests = interfaceTest(link, side);
     if (binding.until) rules.push(...tests.map((test) => words(test, timeTest('>=', binding.until), resting)));
@@ -113,20 +115,21 @@ export function compile(prepared: Prepared, live: Live): Ruleset {
   const links = new Map(live.world.links.map((link) => [link.name, link]));
   const bound = (isPanic ? [] : live.bindings).flatMap((binding) => {
     const link = links.get(binding.interface);
-    return link ? [{ link, binding }] : [];
+    return link ? [{ link, binding, restingIn: restingZone(prepared.config, prepared.named, link.name) }] : [];
   });
   const needsLan = ({ link, binding }: Bound): boolean =>
     !!prepared.zones.get(binding.zone)?.usesLan || live.overrides.openings.some((each) => each.interface === link.name);
   const lanLinks = bound.filter(needsLan).map(({ link }) => link);
+  const displaced = bound.filter(({ binding, restingIn }) => binding.zone !== restingIn);
   const select = (hook: keyof CompiledZone['entrances'], side: Side, first?: string[]): NftObject[] =>
-    selector(prepared, bound, { name: `select_${hook}`, side, first }, ({ entrances }) => entrances[hook]);
+    selector(prepared, displaced, { name: `select_${hook}`, side, first }, ({ entrances }) => entrances[hook]);
   const objects = [
     ...(isPanic ? panicHooks(prepared.role) : filterHooks(prepared.role)),
     ...select('input', 'iif', openingRules(prepared, live, 'in')),
     ...select('output', 'oif'),
     ...select('forward', 'iif', openingRules(prepared, live, 'published')),
     ...prepared.natHooks.flatMap((hook) => select(hook, hook === 'prerouting' ? 'iif' : 'oif')),
-    ...onwardSelectors(prepared, bound),
+    ...onwardSelectors(prepared, displaced),
     ...FAMILIES.map((family) => lanSet(family, lanLinks)),
     ...dnsSets(prepared, live.answers),
   ];

@@ -41,9 +41,17 @@ export function dynamicSet(name: string, type: string, size: number, timeout: st
   return { ...collection('set', name, declaration, []), dynamic: true };
 }
 
+/** Each switch looks up every object, and a string that is kept has its hash already. */
+const keys = new WeakMap<object, string>();
+
 /** "chain input": as nft lists it, and unique in a table. */
-export function keyOf({ kind, name }: { kind: string; name: string }): string {
-  return `${kind} ${name}`;
+export function keyOf(object: { kind: string; name: string }): string {
+  let key = keys.get(object);
+  if (key === undefined) {
+    key = `${object.kind} ${object.name}`;
+    keys.set(object, key);
+  }
+  return key;
 }
 
 /** A name of the user's as part of an nft identifier, which cannot be quoted. Distinct names stay distinct. */
