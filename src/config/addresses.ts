@@ -87,3 +87,7 @@ export function parseMember(text: string): Range | string {
   const fix = 'Write it like 192.0.2.0/24 or vpn.example.org, one member to a line.';
   throw new Problem('bad-address', `${quoted(text)} is neither an address nor a full DNS name`, fix);
 }
+
+export function macsIn(addresses: Address[] = []): string[] {
+  return addresses.flatMap((address) => (address.kind === 'mac' ? [address.text] : []));
+}

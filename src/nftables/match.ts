@@ -1,4 +1,5 @@
 // A Match as nft conditions. It may take several rules: one for each combination that can occur in a packet.
+import { macsIn } from '../config/addresses.ts';
 import { FAMILIES, mergedTexts, parseRanges } from '../config/ip.ts';
 import type { Address, Addresses, Config, Family, Match, Ports, Traffic } from '../config/model.ts';
 import { ICMP_TYPES, nameOf, PROTOCOLS } from '../config/traffic.ts';
@@ -118,10 +119,6 @@ function ipTests(
     ...(ranges.length > MAX_SEPARATE_RANGES ? [test(`{ ${ranges.join(', ')} }`)] : spelled.map((text) => test(text))),
     ...sets.map((name) => test(`@${name}`)),
   ];
-}
-
-function macsIn(addresses: Address[]): string[] {
-  return addresses.flatMap((address) => (address.kind === 'mac' ? [address.text] : []));
 }
 
 export function addressConditions(addresses: Addresses | undefined, side: Side, view: View, scope: Scope): Condition[] {

@@ -1,4 +1,5 @@
 // Packets that stand for many: a port range needs one only for each stretch that the rules can tell apart.
+import { macsIn } from '../config/addresses.ts';
 import { covers, FAMILIES, parseIp, parseRange, parseRanges, type Range } from '../config/ip.ts';
 import type { Address, Addresses, Config, Direction, Family, Match, Ports, Traffic } from '../config/model.ts';
 import { PORT_PROTOCOLS, PROTOCOLS } from '../config/traffic.ts';
@@ -123,7 +124,6 @@ export function endsFor(
   membersOf: (set: string) => string[],
 ): Ends[] {
   const direction = match.direction ?? 'in';
-  const macsIn = (list: Address[] = []): string[] => list.flatMap((each) => (each.kind === 'mac' ? each.text : []));
   const wanted = macsIn(match.from?.any);
   const senderMacs = [...(wanted.length > 0 ? wanted : [undefined]), ...macsIn(match.from?.none)];
   const sourcePorts = [...new Set(match.sourcePorts?.flatMap(({ first, last }) => [first, last]) ?? [undefined])];

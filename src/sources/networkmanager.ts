@@ -71,7 +71,7 @@ export class NetworkManager {
   }
 
   readSettingsAgain(): void {
-    for (const fetched of this.fetched.values()) fetched.isStale = true;
+    this.doubtSettings();
     this.changed();
   }
 
@@ -157,8 +157,12 @@ export class NetworkManager {
     if (member === 'StateChanged' && path !== '/org/freedesktop/NetworkManager')
       return this.add(path, { [name]: { State: first } });
     if (member !== 'Updated') return false;
-    for (const fetched of this.fetched.values()) fetched.isStale = true;
+    this.doubtSettings();
     return true;
+  }
+
+  private doubtSettings(): void {
+    for (const fetched of this.fetched.values()) fetched.isStale = true;
   }
 
   private changed(): void {
