@@ -7,7 +7,7 @@ const RECEIPT = '/usr/local/lib/zone/installed-files';
 
 const archives = new Map<string, Buffer>();
 
-/** Runs `zone install` in a test file's first lab of each `kind`. Later ones unpack what it wrote, which is quicker. */
+/** Runs `zone install` in this process's first lab of each `kind`. Later ones unpack what it wrote, which is quicker. */
 export async function install(laptop: Host, kind: string): Promise<void> {
   const [archive, path] = [archives.get(kind), laptop.sandbox.path(ARCHIVE)];
   if (archive) {

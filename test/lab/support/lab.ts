@@ -86,6 +86,8 @@ export class Lab extends Host {
 
   async startNetworkManager(): Promise<void> {
     this.networkManager = this.start(['NetworkManager', '--debug']);
+    // Reading its log is free, while each question costs a run of nmcli.
+    await this.networkManager.printed(/device \(eth0\): state change/);
     await this.#managed('eth0');
   }
 

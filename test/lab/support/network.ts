@@ -66,10 +66,10 @@ export class Network extends Host {
     await this.sh(`
       echo 0 >/proc/sys/net/ipv6/conf/lan/accept_dad
       echo 0 >/proc/sys/net/ipv6/conf/lan/accept_ra
-      ip link set lo up
-      ip link set lan up
-      ip address add ${this.gateway[4]}/24 dev lan
-      ip address add ${this.gateway[6]}/64 dev lan`);
+      echo 'link set lo up
+        link set lan up
+        address add ${this.gateway[4]}/24 dev lan
+        address add ${this.gateway[6]}/64 dev lan' | ip -batch -`);
     const { 4: lease4, 6: lease6 } = this.laptopAddress;
     const dnsmasq = this.start([
       ...[
