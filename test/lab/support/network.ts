@@ -60,9 +60,9 @@ export class Network extends Host {
     // The two ends of a veth need different indexes, or the kernel reports carrier changes up to a second late.
     await this.#laptop.sh(`
       ip netns add ${this.name}
-      ip -n wiring link add ${this.bridge} up type bridge mcast_snooping 0
-      ip -n wiring link add router${this.index} index ${1000 + this.index} master ${this.bridge} up \
-        type veth peer name lan address ${this.gatewayMac} netns ${this.name}`);
+      echo 'link add ${this.bridge} up type bridge mcast_snooping 0
+        link add router${this.index} index ${1000 + this.index} master ${this.bridge} up \
+          type veth peer name lan address ${this.gatewayMac} netns ${this.name}' | ip -n wiring -batch -`);
     await this.sh(`
       echo 0 >/proc/sys/net/ipv6/conf/lan/accept_dad
       echo 0 >/proc/sys/net/ipv6/conf/lan/accept_ra
