@@ -29,8 +29,9 @@ mount -t tmpfs tmpfs tmp
 # Not the host's /dev: through /dev/rfkill NetworkManager would switch the host's radios.
 mount -t tmpfs -o mode=755 tmpfs dev
 mkdir -p dev/net dev/pts dev/shm srv/checkout usr/local/bin run/dbus run/netns
-cp -a /dev/null /dev/zero /dev/full /dev/random /dev/urandom /dev/tty dev/
-if [ -e /dev/net/tun ]; then cp -a /dev/net/tun dev/net/; fi
+for device in null zero full random urandom tty net/tun; do
+  if [ -e /dev/$device ]; then cp -a /dev/$device dev/$device; fi
+done
 mount -t devpts -o newinstance,ptmxmode=666 devpts dev/pts
 ln -s pts/ptmx dev/ptmx
 ln -s /proc/self/fd dev/fd
